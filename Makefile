@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt
+
+.PHONY: demo test lint types bench
+
+demo: .venv/installed
+	@$(BIN)/loanrisk demo
+
+test: .venv/installed-dev
+	$(BIN)/pytest -n 2 --dist loadgroup
+
+lint: .venv/installed-dev types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	PYTHONPATH=.mypy_path $(BIN)/lint-imports --no-cache
+
+types: .venv/installed-dev .mypy_path
+	$(BIN)/mypy -p loanrisk_core -p loanrisk
+
+bench: .venv/installed-dev
+	$(INSTALL) -e '.[peers]'
+	$(BIN)/python -m benchmarks
+
+$(BIN)/uv:
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt uv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/uv
+	$(INSTALL) -e .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/uv
+	$(INSTALL) -e '.[dev]'
+	@touch $@ .venv/installed
+
+# mypy cannot follow setuptools' package-dir, so it is given the installed layout as links.
+.mypy_path:
+	mkdir -p $@/loanrisk
+	for package in assets pipelines resources; do ln -s ../../$$package $@/loanrisk/$$package; done

@@ -1,0 +1,5 @@
+"""Positions, marks, P&L, risk and limits of an asset-backed desk."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,5 @@
+"""The distribution of a pool's loss, defaults and prepayments."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,1 @@
+"""Dagster definitions, the command line, the report and the desk page."""

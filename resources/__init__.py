@@ -1,0 +1,1 @@
+"""The home folder: settings, warehouse, table schemas and compute."""

@@ -1,0 +1,43 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parent.parent
+
+
+def absent(what, reason):
+    """Skip for want of something, unless LOANRISK_TESTS_REQUIRE names it."""
+    if what in os.environ.get("LOANRISK_TESTS_REQUIRE", "").split(","):
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of real tapes and series, which may not be redistributed."""
+    folder = Path(os.environ.get("LOANRISK_TEST_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        absent("data", f"no real data in {folder}; set LOANRISK_TEST_DATA")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def published(real_data):
+    """The folder of published tables."""
+    return real_data.parent / "reference"
+
+
+@pytest.fixture(scope="session")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    chromium = shutil.which("chromium") or absent("chromium", "chromium is not on the PATH")
+    offline = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=offline)
