@@ -13,13 +13,15 @@ test: .venv/installed-dev
 lint: .venv/installed-dev types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PYTHONPATH=.mypy_path $(BIN)/lint-imports --no-cache
+	PYTHONPATH=.mypy_path $(BIN)/lint-imports --no-cache --no-logo
 
 types: .venv/installed-dev .mypy_path
 	$(BIN)/mypy -p loanrisk_core -p loanrisk
 
 bench: .venv/installed-dev
 	$(INSTALL) -e '.[peers]'
+	@# These two pin older NumPy and pandas than they need.
+	$(INSTALL) --no-deps creditriskengine==0.31.0 financepy==1.1.2
 	$(BIN)/python -m benchmarks
 
 $(BIN)/uv:

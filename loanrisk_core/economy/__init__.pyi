@@ -1,0 +1,1 @@
+from ._options import EconomyOptions as EconomyOptions

@@ -1,0 +1,1 @@
+from ._options import ProjectionOptions as ProjectionOptions

@@ -1,0 +1,1 @@
+from ._options import TapeOptions as TapeOptions

@@ -1,0 +1,5 @@
+"""Stages."""
+
+from loanrisk.assets.stage import Stage
+
+STAGES: tuple[Stage, ...] = ()

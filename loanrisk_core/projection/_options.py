@@ -1,0 +1,7 @@
+"""Settings."""
+
+from .._options import Options
+
+
+class ProjectionOptions(Options):
+    """Settings."""

@@ -1,0 +1,11 @@
+"""Settings."""
+
+from .._options import Options
+
+
+class ModelOptions(Options):
+    """Settings."""
+
+
+class SeverityOptions(Options):
+    """Settings."""

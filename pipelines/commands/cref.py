@@ -1,0 +1,5 @@
+"""The `cref` command."""
+
+import typer
+
+app = typer.Typer()

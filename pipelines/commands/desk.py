@@ -1,0 +1,5 @@
+"""The `desk` command."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""The `portfolio` command."""
+
+import typer
+
+app = typer.Typer()

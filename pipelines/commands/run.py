@@ -1,0 +1,40 @@
+"""The `run` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from loanrisk.pipelines.terminal import HomeOption
+
+app = typer.Typer()
+
+
+def _feed(text: str) -> object:
+    return typer.Option(help=f"{text} May be repeated.", metavar="PATH", show_default=False)
+
+
+@app.command()
+def run(
+    paths: Annotated[
+        list[Path] | None, typer.Argument(help="Tapes: files, archives or folders.")
+    ] = None,
+    book: Annotated[str | None, typer.Option(help="The book to work on.")] = None,
+    as_of: Annotated[
+        str | None,
+        typer.Option(help="YYYY-MM; or YYYY-MM-DD for market risk.", show_default="the newest"),
+    ] = None,
+    macro: Annotated[list[Path] | None, _feed("Economic series.")] = None,
+    scenarios: Annotated[list[Path] | None, _feed("Supervisory scenarios.")] = None,
+    market: Annotated[list[Path] | None, _feed("Yields and spreads.")] = None,
+    cref: Annotated[list[Path] | None, _feed("Commercial mortgages.")] = None,
+    desk: Annotated[list[Path] | None, _feed("Instruments, trades and marks.")] = None,
+    home: HomeOption = None,
+) -> None:
+    """Take in files, then build whatever is missing or stale."""
+    from loanrisk.pipelines import workflows
+    from loanrisk.resources.home import Home
+
+    feeds = {"macro": macro, "scenarios": scenarios, "market": market, "cref": cref, "desk": desk}
+    given = {feed: files for feed, files in {"tapes": paths, **feeds}.items() if files}
+    workflows.run(Home.find(home), given, book, as_of)

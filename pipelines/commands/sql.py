@@ -1,0 +1,35 @@
+"""The `sql` command."""
+
+from typing import Annotated
+
+import typer
+
+from loanrisk.pipelines import terminal
+from loanrisk.pipelines.terminal import HomeOption, JsonOption
+from loanrisk_core import InputError
+
+app = typer.Typer()
+
+
+@app.command()
+def sql(
+    query: Annotated[str, typer.Argument(help="One query, in DuckDB's SQL.")],
+    json: JsonOption = False,
+    home: HomeOption = None,
+) -> None:
+    """Query the warehouse, read only."""
+    import duckdb
+
+    from loanrisk.resources.home import Home
+    from loanrisk.resources.warehouse import read_only
+
+    try:
+        with read_only(Home.find(home).existing().root, query) as connection:
+            result = connection.execute(query)
+            names, rows = [column[0] for column in result.description], result.fetchall()
+    except duckdb.Error as error:
+        raise InputError(f"The query failed. {error}") from None
+    if json:
+        terminal.print_json([dict(zip(names, row, strict=True)) for row in rows])
+    else:
+        terminal.print_table(names, rows)

@@ -1,0 +1,5 @@
+"""The market risk report."""
+
+from loanrisk.assets.stage import Stage
+
+STAGES: tuple[Stage, ...] = ()

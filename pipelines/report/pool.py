@@ -1,0 +1,5 @@
+"""Report sections."""
+
+from loanrisk.pipelines.report.blocks import Section
+
+SECTIONS: tuple[Section, ...] = ()

@@ -1,0 +1,78 @@
+"""Sections to one HTML file."""
+
+import base64
+from collections.abc import Mapping, Sequence
+from datetime import date
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from loanrisk.assets.partitions import Partitions
+from loanrisk.assets.stage import Output, Stage
+from loanrisk.assets.step import Step
+from loanrisk.pipelines.report.blocks import Block, Section
+from loanrisk.resources.files import slug
+
+
+def report_stage(
+    title: str, partitions: Partitions, sections: Sequence[Section], group: str | None = None
+) -> Stage:
+    def build(step: Step) -> Output:
+        written = {s.title: blocks for s in sections if (blocks := s.write(step))}
+        owner = step.book or str(group)
+        html = _html(step, title.format(book=owner), written)
+        (step.folder / "report.html").write_text(html, encoding="utf-8")
+        folder = f"reports/{slug(owner)}" if step.book else f"reports/_{group}"
+        return Output(copies={"report.html": f"{folder}/{step.key}.html"})
+
+    return Stage(
+        "report",
+        build,
+        "One HTML file that opens offline: the headline figures, and the evidence for them.",
+        group=group,
+        partitions=partitions,
+        needs=list(dict.fromkeys(need for section in sections for need in section.needs)),
+        settings=["synthetic"],
+    )
+
+
+def _html(step: Step, title: str, sections: Mapping[str, Sequence[Block]]) -> str:
+    import jinja2
+
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters.update(
+        kind=lambda block: type(block).__name__,
+        cell=_cell,
+        base64=lambda image: base64.b64encode(image).decode(),
+        numeric=pd.api.types.is_numeric_dtype,
+    )
+    monthly = step.key.count("-") == 1
+    return templates.get_template("report.html").render(
+        title=title,
+        as_of=f"the end of {step.as_of:%B %Y}" if monthly else f"{step.as_of:%-d %B %Y}",
+        synthetic=step.settings.synthetic,
+        sections=sections,
+        version=version("loanrisk"),
+    )
+
+
+def _cell(value: Any, specification: str | None) -> str:
+    if pd.isna(value):
+        return "\N{EN DASH}"
+    if isinstance(value, str):
+        return value
+    if specification:
+        return format(value, specification)
+    if isinstance(value, date):
+        return f"{value:%Y-%m-%d}"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return str(value)

@@ -1,0 +1,98 @@
+"""What the command line shows. Results go to standard output, all else to standard error."""
+
+import json
+import logging
+import math
+import os
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+HomeOption = Annotated[
+    Path | None,
+    typer.Option(help="The home folder.", show_default="LOANRISK_HOME, or ./loanrisk-home"),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+
+def printable(text: str) -> str:
+    """`text` without the control characters that could steer a terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def warn(message: str) -> None:
+    err.print(Text.assemble(("Warning: ", "yellow"), printable(message)))
+
+
+def complain(message: str) -> None:
+    err.print(Text.assemble(("Error: ", "bold red"), printable(message)))
+
+
+def print_json(value: object) -> None:
+    """Strict JSON: dates as ISO text, and null for what is not a number."""
+    sys.stdout.write(json.dumps(_plain(value), indent=2, default=str) + "\n")
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], title: str = "") -> None:
+    """A table whose columns of figures are set to the right."""
+    cells = [["" if cell is None else printable(str(cell)) for cell in row] for row in rows]
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for index, header in enumerate(headers):
+        figures = all(row[index].lstrip("+-.")[:1] in "0123456789" for row in cells)
+        table.add_column(Text(header), justify="right" if figures else "left", overflow="fold")
+    for row in cells:
+        table.add_row(*map(Text, row))
+    if title:
+        out.print(printable(title), style="bold")
+    Console(width=None if out.is_terminal else 10_000).print(table)
+
+
+@contextmanager
+def progress() -> Iterator[None]:
+    """Show the latest message of the `loanrisk` logger beside a spinner."""
+    columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    logger = logging.getLogger("loanrisk")
+    with Progress(*columns, console=err, transient=True, disable=not err.is_terminal) as bar:
+        task = bar.add_task("")
+
+        class Show(logging.Handler):
+            def emit(self, record: logging.LogRecord) -> None:
+                if record.levelno == logging.INFO:
+                    bar.update(task, description=printable(record.getMessage()))
+                elif record.levelno > logging.INFO:
+                    warn(record.getMessage())
+                else:
+                    err.print(record.getMessage())
+
+        logger.addHandler(handler := Show())
+        logger.setLevel(logging.DEBUG if os.environ.get("LOANRISK_DEBUG") else logging.INFO)
+        logger.propagate = False
+        try:
+            yield
+        finally:
+            logger.removeHandler(handler)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist())
+    if isinstance(value, float | Decimal):
+        return float(value) if math.isfinite(value) else None
+    return value

@@ -1,0 +1,94 @@
+"""Reading and writing `loanrisk.toml`."""
+
+import difflib
+import textwrap
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+
+import tomlkit
+from pydantic import BaseModel, ValidationError
+
+from loanrisk.resources.files import replacing
+from loanrisk.resources.settings import BookOptions, Settings
+from loanrisk_core import InputError
+
+_HEADER = """\
+# Settings of this loanrisk home. Each is shown with its default: remove the # to change it.
+# To change one for a single book, repeat it under a section such as [books.NAME.model].
+"""
+
+
+def read_settings(path: Path) -> Settings:
+    """The checked settings in `path`, or the defaults if there is no such file."""
+    try:
+        document = tomllib.loads(_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: {error}. Fix that line.") from None
+    place = ""
+    try:
+        settings = Settings.model_validate(document)
+        for book in settings.books:
+            place = f"books.{book}."
+            settings.for_book(book)
+    except ValidationError as error:
+        raise InputError(f"{path}: {_explain(error, place)}") from None
+    return settings
+
+
+def add_book(path: Path, book: str) -> None:
+    """Append a section for `book`, and leave the user's own text as it is."""
+    note = BookOptions.model_fields["folder"].description
+    section = f"\n[books.{tomlkit.key(book).as_string()}]\n# {note}\n# folder =\n"
+    text = _text(path)
+    with replacing(path) as draft:
+        draft.write_text(text + section, encoding="utf-8")
+
+
+def template() -> str:
+    """A settings file that changes nothing and explains everything."""
+    return "\n".join([_HEADER, *_commented(Settings(), "")]) + "\n"
+
+
+def described(options: BaseModel) -> Iterator[tuple[str, str, str]]:
+    """Name, default as TOML, and description of each plain setting of a section."""
+    defaults = options.model_dump(mode="json", exclude_none=True)
+    for name, field in type(options).model_fields.items():
+        if name != "books" and not isinstance(getattr(options, name), BaseModel):
+            inline = tomlkit.array()
+            inline.extend([defaults[name]] if name in defaults else [])
+            yield name, inline.as_string()[1:-1], " ".join((field.description or "").split())
+
+
+def _commented(options: BaseModel, prefix: str) -> Iterator[str]:
+    for name, default, description in described(options):
+        yield from (f"# {line}" for line in textwrap.wrap(description, 96))
+        yield f"# {name} = {default}".rstrip() + "\n"
+    for name, section in options:
+        if isinstance(section, BaseModel):
+            yield f"[{prefix}{name}]"
+            yield from _commented(section, f"{prefix}{name}.")
+
+
+def _text(path: Path) -> str:
+    content = path.read_bytes() if path.exists() else b""
+    if content.startswith((b"\xff\xfe", b"\xfe\xff")):
+        return content.decode("utf-16")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")
+
+
+def _explain(error: ValidationError, place: str) -> str:
+    first = error.errors()[0]
+    *sections, name = map(str, first["loc"] or ["settings"])
+    key = place + ".".join([*sections, name])
+    if first["type"] != "extra_forbidden":
+        cause = first["msg"].removeprefix("Value error, ").rstrip(".")
+        return f"{key} = {first['input']!r}: {cause}. Change or remove it."
+    section: object = Settings()
+    for part in sections:
+        section = getattr(section, part, None)
+    close = difflib.get_close_matches(name, getattr(type(section), "model_fields", []), 1)
+    return f"{key} is not a setting. " + (f'Did you mean "{close[0]}"?' if close else "Remove it.")

@@ -1,0 +1,5 @@
+"""Tables."""
+
+from loanrisk.resources.schema import Table
+
+TABLES: tuple[Table, ...] = ()

@@ -1,0 +1,98 @@
+"""Tables as Parquet files: writing one, and reading many as a view."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import date
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+
+from loanrisk.resources.manifest import Part, read_manifest
+from loanrisk.resources.schema import AS_OF, BOOK, Table
+from loanrisk.resources.tables import TABLES
+from loanrisk_core import InputError, _sql
+from loanrisk_core._columns import no_rows
+
+
+def write_table(table: Table, rows: pd.DataFrame | Path, folder: Path, as_of: date | None) -> int:
+    """Store `rows` in `folder` with exactly the declared types, and return their number.
+
+    A Parquet file that has those types already is moved, not rewritten.
+    """
+    target = folder / f"{table.name}.parquet"
+    declared = no_rows(table.stored_columns)
+    with _sql.connect() as connection:
+        if isinstance(rows, Path):
+            source = connection.sql(f"from {_sql.read_parquet([rows])}")
+            wanted = connection.sql(declared)
+            if (source.columns, source.types) == (wanted.columns, wanted.types):
+                count = len(source)
+                rows.replace(target)
+                return count
+        elif rows.empty:
+            return 0
+        else:
+            if as_of and AS_OF in table.columns and AS_OF.name not in rows:
+                rows = rows.assign(as_of=as_of)
+            source = connection.from_df(rows)
+        names = [(_sql.identifier(column.name), column.type) for column in table.stored_columns]
+        draft = folder / "draft.parquet"
+        source.select(", ".join(f"{name}::{kind} as {name}" for name, kind in names)).to_parquet(
+            str(draft), compression="zstd"
+        )
+        count = len(source)
+    if isinstance(rows, Path):
+        rows.unlink()
+    draft.replace(target)
+    return count
+
+
+def create_views(
+    connection: duckdb.DuckDBPyConnection,
+    home: Path,
+    parts: Sequence[Part],
+    tables: Iterable[Table],
+) -> None:
+    """One view for each table, over its files in `parts`."""
+    for table in tables:
+        files = defaultdict(list)
+        for part in sorted(parts, key=lambda part: (part.book, part.key, part.revision or 0)):
+            if part.rows.get(table.name):
+                files[part.book].append(home / part.folder / f"{table.name}.parquet")
+        # The typed empty query comes first: it orders the columns, and supplies as nulls any
+        # that were added after a file was written.
+        queries = [no_rows(table.columns)]
+        for book, paths in files.items():
+            label = f"nullif({_sql.literal(book)}, '') as book, " if BOOK in table.columns else ""
+            queries.append(f"select {label}* from {_sql.read_parquet(paths)}")
+        connection.execute(f"create view {table.name} as {' union all by name '.join(queries)}")
+
+
+def tables_in(query: str) -> list[Table]:
+    """The tables that `query` may be reading."""
+    words = set(re.findall(r"\w+", query.lower()))
+    return [table for name, table in TABLES.items() if name in words]
+
+
+def read_only(home: Path, query: str) -> duckdb.DuckDBPyConnection:
+    """A connection on which a user's `query` can read the warehouse and touch nothing else."""
+    connection = _sql.connect()
+    reading = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN)
+    statements = connection.extract_statements(query)
+    pivot = bool(re.search(r"\bpivot\b", query, re.IGNORECASE))
+    # DuckDB turns a PIVOT into several statements, the first of which create a type.
+    if not statements or statements[-1].type not in reading or (statements[1:] and not pivot):
+        raise InputError("The warehouse is read only here. Give one SELECT query.")
+    lists_tables = re.search(r"\b(show|information_schema|duckdb_\w+)\b", query, re.IGNORECASE)
+    tables = TABLES.values() if lists_tables else tables_in(query) or TABLES.values()
+    create_views(connection, home, read_manifest(home).all_parts(), tables)
+    files = [
+        str(home / p.folder / f"{t}.parquet")
+        for p in read_manifest(home).all_parts()
+        for t in p.rows
+    ]
+    connection.execute("set allowed_paths = $files", {"files": files})
+    connection.execute("set enable_external_access = false; set lock_configuration = true")
+    return connection
