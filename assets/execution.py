@@ -4,6 +4,7 @@ import logging
 import shutil
 import uuid
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from loanrisk.assets.stage import Output
 from loanrisk.assets.step import Step
 from loanrisk.resources import charts, deliveries
 from loanrisk.resources.compute import open_compute
-from loanrisk.resources.files import flush, replacing, slug
+from loanrisk.resources.files import flush, holding, replacing, slug
 from loanrisk.resources.home import Home
 from loanrisk.resources.manifest import Check, Failure, Part
 from loanrisk.resources.warehouse import write_table
@@ -36,6 +37,11 @@ class ChecksFailed(InputError):
 
 def build(graph: Graph, node: Node) -> Part | None:
     """The up-to-date result of `node`, computed if need be. None if it has no input."""
+    # A stage that collects dates is outdated by the very run that needs it, so it is done here.
+    for upstream in graph.upstream(node):
+        if upstream.stage.collects and not graph.status(upstream).settled:
+            build(graph, upstream)
+            graph = graph.again()
     status = graph.status(node)
     if status.state == "waiting":
         raise InputError(f"{node} cannot be built yet: {status.reason}. Build that first.")
@@ -64,18 +70,21 @@ def _compute_and_publish(graph: Graph, node: Node) -> Part:
     owner = slug(node.book) if node.book else "_shared"
     name = f"{node.key or 'all'}-{uuid.uuid4().hex[:12]}"
     folder = graph.home.root / "data" / owner / node.stage.name / name
-    try:
-        folder.mkdir(parents=True)
-        part = _store(Step(graph, node, folder), _compute(graph, node, folder))
-    except BaseException as error:
-        shutil.rmtree(folder, ignore_errors=True)
-        if isinstance(error, Exception):
+    with holding(folder):
+        try:
+            part = _store(Step(graph, node, folder), _compute(graph, node, folder))
+        except Exception as error:
+            shutil.rmtree(folder, ignore_errors=True)
             _record_failure(graph.home, node, graph.fingerprint(node), error)
-        raise
+            raise
+        return _publish(graph, node, part)
+
+
+def _publish(graph: Graph, node: Node, part: Part) -> Part:
     with graph.home.changing() as manifest:
-        now = Graph(graph.home, graph.stages, graph.settings, manifest)
-        # Another run may have got here first, or have moved the inputs on.
-        if (current := now.part(node)) and current != graph.part(node):
+        current = manifest.parts.get(node.name)
+        # Another run got here first. If its inputs were older, the next plan will see that.
+        if current and current != graph.part(node):
             return current
         manifest.put(part)
     return part
@@ -91,9 +100,10 @@ def _compute(graph: Graph, node: Node, folder: Path) -> Output:
             )
     with open_compute(graph.settings.operations.dask_scheduler) as compute:
         output = node.stage.build(Step(graph, node, folder, compute))
-    if any(check.blocking and check.passed is False for check in output.checks):
-        raise ChecksFailed(node, list(output.checks))
-    return output
+    checks = [Check(*map(_plain, check)) for check in output.checks]
+    if any(check.blocking and check.passed is False for check in checks):
+        raise ChecksFailed(node, checks)
+    return replace(output, checks=checks)
 
 
 def _store(step: Step, output: Output) -> Part:
@@ -118,7 +128,7 @@ def _store(step: Step, output: Output) -> Part:
         rows=rows,
         slices=None if output.slices is None else dict(output.slices),
         facts={name: _plain(value) for name, value in output.facts.items()},
-        checks=[Check(*map(_plain, check)) for check in output.checks],
+        checks=list(output.checks),
         measures=list(output.measures),
         warnings=list(dict.fromkeys(output.warnings)),
         charts=list(output.charts),

@@ -2,23 +2,27 @@
 
 import base64
 import re
+import shutil
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
 import dagster as dg
+from filelock import FileLock
 
 from loanrisk.assets import execution
 from loanrisk.assets.fingerprints import code_version, digest
 from loanrisk.assets.graph import Graph, Node
 from loanrisk.assets.partitions import FILES, Partitions
 from loanrisk.assets.stage import Stage
-from loanrisk.resources.files import slug
+from loanrisk.resources.files import holding, slug
 from loanrisk.resources.home import Home
 from loanrisk.resources.manifest import Check, Part
 from loanrisk.resources.schema import Table
+from loanrisk.resources.upkeep import tidy
 from loanrisk_core import InputError
 
 # Checks by partition are a preview feature. The version range of Dagster is pinned for them.
@@ -31,9 +35,27 @@ class HomeResource(dg.ConfigurableResource["HomeResource"]):
     """The loanrisk home that assets read and write."""
 
     root: str
+    tidy_after: bool = True
+    """Whether the run ends by refreshing the catalog. The command line does that once itself."""
+
+    @contextmanager
+    def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator["HomeResource"]:
+        mark = run_mark(Path(self.root), context.run.run_id if context.run else "none")
+        with holding(mark):
+            try:
+                yield self
+            finally:
+                shutil.rmtree(mark, ignore_errors=True)
+                if self.tidy_after:
+                    tidy(Home(Path(self.root)))
 
     def graph(self, stages: Sequence[Stage]) -> Graph:
         return Graph(Home(Path(self.root)), stages)
+
+
+def run_mark(home: Path, run_id: str) -> Path:
+    """The folder that a run holds for as long as it is alive."""
+    return home / "dagster" / "running" / run_id
 
 
 def group_name(stage: Stage, book: str) -> str:
@@ -42,6 +64,11 @@ def group_name(stage: Stage, book: str) -> str:
 
 def asset_key(stage: Stage, book: str) -> dg.AssetKey:
     return dg.AssetKey([group_name(stage, book), stage.name])
+
+
+def job_name(stage: Stage, book: str) -> str:
+    """The job of the stages of one group that are partitioned alike."""
+    return f"{group_name(stage, book)}_{stage.partitions.name if stage.partitions else 'overall'}"
 
 
 def partitions_name(partitions: Partitions, book: str) -> str:
@@ -62,17 +89,21 @@ def sync_partitions(graph: Graph, instance: dg.DagsterInstance) -> None:
         for book in graph.books(stage)
         if stage.partitions
     }
-    for name, (stage, book) in schemes.items():
-        wanted, present = graph.keys(stage, book), instance.get_dynamic_partitions(name)
-        if wanted == present:
-            continue
-        # Dagster lists keys in the order of their addition, so those out of place are re-added.
-        kept = 0
-        for key in present:
-            if wanted[kept : kept + 1] == [key]:
-                kept += 1
-            else:
-                instance.delete_dynamic_partition(name, key)
+    with FileLock(graph.home.root / ".partitions.lock"):
+        now = graph.again()
+        for name, (stage, book) in schemes.items():
+            _sync(instance, name, now.keys(stage, book))
+
+
+def _sync(instance: dg.DagsterInstance, name: str, wanted: list[str]) -> None:
+    # Dagster lists keys in the order of their addition, so those out of place are added anew.
+    kept = 0
+    for key in instance.get_dynamic_partitions(name):
+        if wanted[kept : kept + 1] == [key]:
+            kept += 1
+        else:
+            instance.delete_dynamic_partition(name, key)
+    if wanted[kept:]:
         instance.add_dynamic_partitions(name, wanted[kept:])
 
 
@@ -111,7 +142,7 @@ def define_asset(graph: Graph, stage: Stage, book: str) -> dg.AssetsDefinition:
             raise dg.Failure(str(error), allow_retries=False) from None
         if not node.dated:
             execution.drop_orphans(now)
-            sync_partitions(home.graph(stages), context.instance)
+            sync_partitions(now, context.instance)
         checks = {name: Check(name, None, "There is nothing to check.") for name in stage.checks}
         checks |= {check.name: check for check in part.checks} if part else {}
         yield dg.MaterializeResult(

@@ -32,7 +32,7 @@ class Node(NamedTuple):
 
     @property
     def dated(self) -> bool:
-        return bool(self.stage.partitions and self.stage.partitions.dated)
+        return self.stage.dated
 
     def __str__(self) -> str:
         return f"{self.book or self.stage.group}/{self.stage.name} {self.key}".rstrip()
@@ -65,6 +65,7 @@ class Graph:
         self.manifest = manifest or home.manifest()
         # A graph never changes, and these are asked for again and again.
         self.settings_for = cache(self.settings.for_book)
+        self.keys = cache(self._keys)
         self.upstream = cache(self._upstream)
         self.inputs = cache(self._inputs)
         self.status = cache(self._status)
@@ -72,9 +73,6 @@ class Graph:
 
     def books(self, stage: Stage) -> list[str]:
         return [""] if stage.group else list(self.settings.books)
-
-    def keys(self, stage: Stage, book: str) -> list[str]:
-        return stage.partitions.keys(self.manifest, book) if stage.partitions else [""]
 
     def part(self, node: Node) -> Part | None:
         return self.manifest.parts.get(node.name)
@@ -105,6 +103,10 @@ class Graph:
         current = self.inputs(node)
         return [name for name in {**stored, **current} if stored.get(name) != current.get(name)]
 
+    def again(self) -> "Graph":
+        """The same graph over what is stored now."""
+        return type(self)(self.home, self.stages, self.settings)
+
     def orphans(self) -> list[Node]:
         """Stored results whose file, vintage or month is gone."""
         found = []
@@ -116,10 +118,15 @@ class Graph:
                     if part.revision or (part.key in keys and self._has_input(node)):
                         continue
                     # The range of dates is in flux until everything that sets it is rebuilt.
-                    sources = (n for n in self.ancestors([node]) if not n.dated)
+                    sources = (
+                        n for n in self.ancestors([node]) if not (n.dated or n.stage.collects)
+                    )
                     if not node.dated or all(self.status(n).settled for n in sources):
                         found.append(node)
         return found
+
+    def _keys(self, stage: Stage, book: str) -> list[str]:
+        return stage.partitions.keys(self.manifest, book) if stage.partitions else [""]
 
     def _upstream(self, node: Node) -> list[Node]:
         stages = dict.fromkeys([*node.stage.needs, *node.stage.reads])
@@ -129,7 +136,7 @@ class Graph:
         for book in [node.book] if node.book and not stage.group else self.books(stage):
             if stage.partitions is node.stage.partitions:
                 keys = [node.key]
-            elif stage.partitions and stage.partitions.dated:
+            elif stage.dated:
                 stored = (part.key for part in self.manifest.parts_of(stage.name, book))
                 keys = [key for key in stored if not node.dated or key[: len(node.key)] <= node.key]
             else:

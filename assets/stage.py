@@ -72,6 +72,15 @@ class Stage:
     of_record: bool = False
     """Whether a changed result is added as a revision instead of replacing the old one."""
 
+    @property
+    def dated(self) -> bool:
+        return bool(self.partitions and self.partitions.dated)
+
+    @property
+    def collects(self) -> bool:
+        """Whether it looks across the as-of dates that have been built, as a back-test does."""
+        return not self.dated and any(need.dated or need.collects for need in self.needs)
+
 
 def stage(**declaration: Any) -> Callable[[Callable[["Step"], Output]], Stage]:
     """Declare a function as a `Stage` with its name and docstring."""

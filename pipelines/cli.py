@@ -6,7 +6,20 @@ from collections.abc import Sequence
 import typer
 
 from loanrisk.pipelines import terminal
-from loanrisk.pipelines.commands import check, cref, demo, desk, portfolio, run, sql
+from loanrisk.pipelines.commands import (
+    audit,
+    backfill,
+    check,
+    cref,
+    demo,
+    desk,
+    export,
+    portfolio,
+    run,
+    sql,
+    status,
+    ui,
+)
 from loanrisk_core import InputError
 
 app = typer.Typer(
@@ -15,7 +28,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (demo, check, run, sql, portfolio, cref, desk):
+for command in (demo, check, run, backfill, ui, status, sql, export, audit, portfolio, cref, desk):
     app.add_typer(command.app)
 
 

@@ -2,17 +2,26 @@
 
 import json
 import os
+import shutil
+import time
 from pathlib import Path
 from typing import Any
 
 import dagster as dg
 from filelock import FileLock
 
-from loanrisk.resources.files import replacing
+from loanrisk.assets.factory import run_mark
+from loanrisk.resources.files import is_held, replacing
 from loanrisk.resources.home import Home
 from loanrisk_core import InputError
 from loanrisk_core._compute import cores
 
+UNFINISHED = [
+    dg.DagsterRunStatus.QUEUED,
+    dg.DagsterRunStatus.STARTING,
+    dg.DagsterRunStatus.STARTED,
+]
+_START_SECONDS = 60
 _HEADER = "# Written by loanrisk from loanrisk.toml. Delete this line to take the file over.\n"
 
 
@@ -56,3 +65,17 @@ def _configuration(home: Home) -> dict[str, Any]:
             )
         configuration["storage"] = {"postgres": {"postgres_url": {"env": variable}}}
     return configuration
+
+
+def fail_dead_runs(home: Home, instance: dg.DagsterInstance) -> None:
+    """Mark killed runs as failed. Dagster would count them against its limit for ever."""
+    started = dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTED, dg.DagsterRunStatus.CANCELING])
+    for record in instance.get_run_records(started):
+        mark = run_mark(home.root, record.dagster_run.run_id)
+        had_time = mark.exists() or time.time() - (record.start_time or 0) > _START_SECONDS
+        if had_time and not is_held(mark):
+            # It may have finished since it was listed.
+            run = instance.get_run_by_id(record.dagster_run.run_id)
+            if run and not run.is_finished:
+                instance.report_run_failed(run, "Its process is gone. Nothing stored was lost.")
+            shutil.rmtree(mark, ignore_errors=True)

@@ -1,48 +1,58 @@
 """Bringing a home up to date through Dagster, one partition a run."""
 
 import logging
-import multiprocessing
+import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass, field
 from functools import partial
+from multiprocessing import get_context, parent_process
+from multiprocessing.process import BaseProcess
+from threading import Thread
 
 from loanrisk.assets import execution
 from loanrisk.assets.graph import Graph, Node
 from loanrisk.pipelines.planning import Request, next_runs
 from loanrisk.pipelines.stages import STAGES
-from loanrisk.resources.catalog import refresh_catalog
+from loanrisk.resources import deliveries
 from loanrisk.resources.home import Home
+from loanrisk.resources.upkeep import tidy
 
 logger = logging.getLogger("loanrisk")
 
 
-@dataclass
-class Outcome:
-    built: list[Node] = field(default_factory=list)
-    failures: dict[Node, str] = field(default_factory=dict)
-
-
 def refresh(
-    home: Home, request: Request, jobs: int = 1, done: Callable[[list[Node]], None] = lambda _: None
-) -> Outcome:
-    """Build what is missing or stale. What fails holds up only what depends on it."""
-    outcome = Outcome()
+    home: Home, request: Request, jobs: int, done: Callable[[list[Node]], None]
+) -> dict[Node, str]:
+    """Build what is missing or stale, and return the failures.
+
+    What fails holds up only what depends on it.
+    """
+    failures: dict[Node, str] = {}
+    deliveries.forget_vanished(home)
     execution.drop_orphans(Graph(home, STAGES))
     with ExitStack() as stack:
-        stack.callback(refresh_catalog, home.root)
+        stack.callback(tidy, home)
         processes = None
         if jobs > 1:
-            context = multiprocessing.get_context("spawn")
-            processes = stack.enter_context(ProcessPoolExecutor(jobs, context))
-        while runs := next_runs(Graph(home, STAGES), request, outcome.failures):
-            for run, failures in zip(runs, _execute(home, runs, processes), strict=True):
-                outcome.failures |= {run[index]: text for index, text in failures.items()}
-                if not failures:
-                    outcome.built += run
+            processes = ProcessPoolExecutor(jobs, get_context("spawn"), _end_with_parent)
+            stack.callback(processes.shutdown, cancel_futures=True)
+        while runs := next_runs(Graph(home, STAGES), request, failures):
+            for run, failed in zip(runs, _execute(home, runs, processes), strict=True):
+                failures |= {run[index]: message for index, message in failed.items()}
+                if not failed:
                     done(run)
-    return outcome
+    return failures
+
+
+def _end_with_parent() -> None:
+    """Keep a worker from outliving a command that was killed."""
+
+    def watch(parent: BaseProcess) -> None:
+        parent.join()
+        os._exit(1)
+
+    Thread(target=watch, args=[parent_process()], daemon=True).start()
 
 
 def _execute(
@@ -59,17 +69,18 @@ def _materialize(home: Home, places: list[tuple[int, str, str]]) -> dict[int, st
     import dagster as dg
 
     from loanrisk.assets.factory import HomeResource, asset_key, define_asset, sync_partitions
-    from loanrisk.pipelines.instance import open_instance
+    from loanrisk.pipelines.instance import fail_dead_runs, open_instance
 
     nodes = [Node(STAGES[index], book, key) for index, book, key in places]
     graph = Graph(home, STAGES)
     with open_instance(home) as instance:
+        fail_dead_runs(home, instance)
         sync_partitions(graph, instance)
         result = dg.materialize(
             [define_asset(graph, node.stage, node.book) for node in nodes],
             partition_key=nodes[0].key or None,
             instance=instance,
-            resources={"home": HomeResource(root=str(home.root))},
+            resources={"home": HomeResource(root=str(home.root), tidy_after=False)},
             run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
             raise_on_error=False,
         )

@@ -10,8 +10,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from loanrisk.resources.files import replacing
-from loanrisk.resources.home import Home
-from loanrisk.resources.manifest import Delivery, Manifest
+from loanrisk.resources.home import FEEDS, Home
+from loanrisk.resources.manifest import Delivery, Manifest, part_name
 from loanrisk_core import InputError
 
 _UNFINISHED = (".part", ".partial", ".crdownload", ".tmp", ".filepart", ".lock")
@@ -42,24 +42,48 @@ def visible_files(folder: Path) -> list[Path]:
     )
 
 
-def known(home: Home, manifest: Manifest, path: Path, feed: str, book: str) -> Delivery | None:
-    """The delivery that `path` is, judged by its place, size and time without reading it."""
-    status = path.stat()
-    mark = (feed, book, _source(home, path), status.st_size, status.st_mtime_ns)
-    marks = {(d.feed, d.book, d.source, d.size, d.modified_ns): d for d in manifest.deliveries}
-    return marks.get(mark)
+def arrivals(home: Home) -> dict[tuple[str, str], list[Path]]:
+    """The files in watched folders that were never handed in, by feed and book."""
+    marks = {_mark(delivery) for delivery in home.manifest().deliveries}
+    watched = [*((feed, "") for feed in FEEDS), *(("tapes", b) for b in home.settings().books)]
+    found = {
+        place: [
+            f for f in visible_files(home.inbox(*place)) if _mark_of(home, f, *place) not in marks
+        ]
+        for place in watched
+    }
+    return {place: files for place, files in found.items() if files}
 
 
 def register(home: Home, files: Iterable[Path], feed: str, book: str = "") -> list[Delivery]:
     """Put `files` in force, in order, and return those that were not in force before."""
-    seen = home.manifest()
-    arrivals = [known(home, seen, f, feed, book) or _describe(home, f, feed, book) for f in files]
-    added = []
+    known = {_mark(delivery): delivery for delivery in home.manifest().deliveries}
+    described = [
+        known.get(_mark_of(home, path, feed, book)) or _describe(home, path, feed, book)
+        for path in files
+    ]
     with home.changing() as manifest:
-        for arrival in arrivals:
-            if _admit(manifest, arrival):
-                added.append(arrival)
-    return added
+        return [delivery for delivery in described if _admit(home, manifest, delivery)]
+
+
+def take_back(home: Home, refused: list[Delivery], before: list[Delivery]) -> None:
+    """Undo the registration of `refused`, and bring back what they were saved over."""
+    places = {_mark(delivery)[:3] for delivery in refused}
+    with home.changing() as manifest:
+        manifest.deliveries = [
+            *(delivery for delivery in manifest.deliveries if _mark(delivery)[:3] not in places),
+            *(delivery for delivery in before if _mark(delivery)[:3] in places),
+        ]
+
+
+def forget_vanished(home: Home) -> None:
+    """Drop tapes that were deleted before they could be read, so that they block nothing."""
+    with home.changing() as manifest:
+        manifest.deliveries = [
+            each
+            for each in manifest.deliveries
+            if each.feed != "tapes" or _was_read(manifest, each) or location(home, each).exists()
+        ]
 
 
 def withdraw(home: Home, name: str, book: str | None = None) -> Delivery:
@@ -94,29 +118,43 @@ def is_readable(home: Home, delivery: Delivery) -> bool:
     )
 
 
-def _admit(manifest: Manifest, arrival: Delivery) -> bool:
-    same_feed = [d for d in manifest.deliveries if (d.feed, d.book) == (arrival.feed, arrival.book)]
-    staged = {part.key for part in manifest.parts.values() if part.book == arrival.book}
-    for other in same_feed:
-        # A file saved over another replaces it, except a tape that was read: that is history.
-        if other.source == arrival.source and other.sha256 != arrival.sha256:
-            other.withdrawn |= other.feed != "tapes" or other.key not in staged
-    twin = next((d for d in same_feed if d.sha256 == arrival.sha256 and not d.withdrawn), None)
-    arrival.withdrawn = twin is not None
-    if twin and twin.source == arrival.source:
+def _admit(home: Home, manifest: Manifest, arrival: Delivery) -> bool:
+    """Record `arrival`, and say whether it puts new content in force."""
+    feed = [d for d in manifest.deliveries if (d.feed, d.book) == (arrival.feed, arrival.book)]
+    same_place = [d for d in feed if d.source == arrival.source]
+    twin = next((d for d in feed if d.sha256 == arrival.sha256 and not d.withdrawn), None)
+    if twin and twin is max(same_place, key=lambda d: d.sequence, default=None):
         twin.modified_ns = arrival.modified_ns
         return False
-    if twin and twin.feed == "tapes" and not Path(twin.source).exists():
+    for older in same_place:
+        if older.sha256 == arrival.sha256:
+            manifest.deliveries.remove(older)
+        elif not _was_read(manifest, older):
+            # A file saved over another replaces it, except a tape that was read: that is history.
+            older.withdrawn = True
+    is_copy = twin is not None and twin.source != arrival.source
+    if twin and is_copy and not is_readable(home, twin):
         twin.source, twin.modified_ns = arrival.source, arrival.modified_ns
         return False
-    arrival.sequence = 1 + max((d.sequence for d in same_feed), default=0)
-    manifest.deliveries = [
-        d
-        for d in manifest.deliveries
-        if not (d in same_feed and (d.source, d.sha256) == (arrival.source, arrival.sha256))
-    ]
+    # A second copy is recorded, out of force, only so that it is not read again.
+    arrival.withdrawn = is_copy
+    arrival.sequence = 1 + max((d.sequence for d in feed), default=0)
     manifest.deliveries.append(arrival)
-    return twin is None
+    return not is_copy
+
+
+def _was_read(manifest: Manifest, tape: Delivery) -> bool:
+    return part_name("staged_files", tape.book, tape.key) in manifest.parts
+
+
+def _mark(delivery: Delivery) -> tuple[str, str, str, int, int]:
+    return delivery.feed, delivery.book, delivery.source, delivery.size, delivery.modified_ns
+
+
+def _mark_of(home: Home, path: Path, feed: str, book: str) -> tuple[str, str, str, int, int]:
+    """What tells a known file without reading it."""
+    status = path.stat()
+    return feed, book, _source(home, path), status.st_size, status.st_mtime_ns
 
 
 def _describe(home: Home, path: Path, feed: str, book: str) -> Delivery:

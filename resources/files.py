@@ -1,5 +1,6 @@
 """Writing files so that a kill or a full disk leaves the old one or the new one."""
 
+import fcntl
 import hashlib
 import os
 import re
@@ -40,3 +41,29 @@ def slug(text: str) -> str:
         return text
     readable = re.sub(r"[^a-z0-9]+", "_", text.lower()).strip("_")[:30] or "book"
     return f"{readable}_{hashlib.sha256(text.encode()).hexdigest()[:6]}"
+
+
+@contextmanager
+def holding(folder: Path) -> Iterator[None]:
+    """Make `folder`, and mark it as in use for as long as the block and the process live."""
+    folder.mkdir(parents=True, exist_ok=True)
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_SH)
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def is_held(folder: Path) -> bool:
+    try:
+        descriptor = os.open(folder, os.O_RDONLY)
+    except FileNotFoundError:
+        return False
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return True
+    finally:
+        os.close(descriptor)
+    return False

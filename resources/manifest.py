@@ -98,7 +98,6 @@ class Failure(BaseModel):
 
 class Manifest(BaseModel):
     format_version: int = FORMAT_VERSION
-    generation: int = 0
     deliveries: list[Delivery] = []
     parts: dict[str, Part] = {}
     earlier_revisions: list[Part] = []
@@ -154,7 +153,7 @@ def changing_manifest(home: Path) -> Iterator[Manifest]:
         manifest = read_manifest(home)
         before = manifest.model_dump_json()
         yield manifest
-        if manifest.model_dump_json() != before or not manifest.generation:
-            manifest.generation += 1
-            with replacing(home / "manifest.json") as draft:
-                draft.write_text(manifest.model_dump_json(), encoding="utf-8")
+        after, path = manifest.model_dump_json(), home / "manifest.json"
+        if after != before or not path.exists():
+            with replacing(path) as draft:
+                draft.write_text(after, encoding="utf-8")

@@ -67,7 +67,9 @@ def create_views(
         for book, paths in files.items():
             label = f"nullif({_sql.literal(book)}, '') as book, " if BOOK in table.columns else ""
             queries.append(f"select {label}* from {_sql.read_parquet(paths)}")
-        connection.execute(f"create view {table.name} as {' union all by name '.join(queries)}")
+        connection.execute(
+            f"create or replace view {table.name} as {' union all by name '.join(queries)}"
+        )
 
 
 def tables_in(query: str) -> list[Table]:
@@ -77,22 +79,19 @@ def tables_in(query: str) -> list[Table]:
 
 
 def read_only(home: Path, query: str) -> duckdb.DuckDBPyConnection:
-    """A connection on which a user's `query` can read the warehouse and touch nothing else."""
+    """An in-memory connection with the views that a user's `query` needs, if it only reads."""
     connection = _sql.connect()
-    reading = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN)
     statements = connection.extract_statements(query)
-    pivot = bool(re.search(r"\bpivot\b", query, re.IGNORECASE))
-    # DuckDB turns a PIVOT into several statements, the first of which create a type.
-    if not statements or statements[-1].type not in reading or (statements[1:] and not pivot):
+    if len(statements) != 1 or not _only_reads(statements[0]):
         raise InputError("The warehouse is read only here. Give one SELECT query.")
     lists_tables = re.search(r"\b(show|information_schema|duckdb_\w+)\b", query, re.IGNORECASE)
     tables = TABLES.values() if lists_tables else tables_in(query) or TABLES.values()
     create_views(connection, home, read_manifest(home).all_parts(), tables)
-    files = [
-        str(home / p.folder / f"{t}.parquet")
-        for p in read_manifest(home).all_parts()
-        for t in p.rows
-    ]
-    connection.execute("set allowed_paths = $files", {"files": files})
-    connection.execute("set enable_external_access = false; set lock_configuration = true")
     return connection
+
+
+def _only_reads(statement: duckdb.Statement) -> bool:
+    if statement.type == duckdb.StatementType.MULTI:
+        # A PIVOT is several statements, the first of which make temporary types.
+        return bool(re.match(r"[\s(]*(pivot|select|from|with)\b", statement.query, re.IGNORECASE))
+    return statement.type == duckdb.StatementType.SELECT

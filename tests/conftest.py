@@ -70,3 +70,14 @@ def cli():
         return Ran(ended.value.code, out.getvalue(), err.getvalue())
 
     return run
+
+
+@pytest.fixture
+def toy(tmp_path):
+    """A home with a toy pipeline, built through February 2020."""
+    from tests.toy import Toy
+
+    made = Toy(tmp_path)
+    made.deliver("first", "2018,2020-01,1 2018,2020-02,2 2019,2020-02,4")
+    made.refresh()
+    return made

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from loanrisk.pipelines.commands.arguments import BookOption, as_of_key
 from loanrisk.pipelines.terminal import HomeOption
 
 app = typer.Typer()
@@ -19,10 +20,15 @@ def run(
     paths: Annotated[
         list[Path] | None, typer.Argument(help="Tapes: files, archives or folders.")
     ] = None,
-    book: Annotated[str | None, typer.Option(help="The book to work on.")] = None,
+    book: BookOption = None,
     as_of: Annotated[
         str | None,
-        typer.Option(help="YYYY-MM; or YYYY-MM-DD for market risk.", show_default="the newest"),
+        typer.Option(
+            help="YYYY-MM; or YYYY-MM-DD for market risk.",
+            parser=as_of_key,
+            metavar="DATE",
+            show_default="the newest",
+        ),
     ] = None,
     macro: Annotated[list[Path] | None, _feed("Economic series.")] = None,
     scenarios: Annotated[list[Path] | None, _feed("Supervisory scenarios.")] = None,

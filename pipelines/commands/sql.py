@@ -1,5 +1,6 @@
 """The `sql` command."""
 
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -20,11 +21,16 @@ def sql(
     """Query the warehouse, read only."""
     import duckdb
 
+    from loanrisk.resources.catalog import refresh_catalog
     from loanrisk.resources.home import Home
     from loanrisk.resources.warehouse import read_only
 
+    root = Home.find(home).existing().root
+    # A home that was moved or copied has a catalog that points at the old place.
+    with suppress(OSError, duckdb.Error):
+        refresh_catalog(root)
     try:
-        with read_only(Home.find(home).existing().root, query) as connection:
+        with read_only(root, query) as connection:
             result = connection.execute(query)
             names, rows = [column[0] for column in result.description], result.fetchall()
     except duckdb.Error as error:

@@ -13,6 +13,7 @@ from loanrisk.assets.partitions import Partitions
 from loanrisk.assets.stage import Output, Stage
 from loanrisk.assets.step import Step
 from loanrisk.pipelines.report.blocks import Block, Section
+from loanrisk.pipelines.report.sheets import store_sheets
 from loanrisk.resources.files import slug
 
 
@@ -24,6 +25,8 @@ def report_stage(
         owner = step.book or str(group)
         html = _html(step, title.format(book=owner), written)
         (step.folder / "report.html").write_text(html, encoding="utf-8")
+        label = " (synthetic data)" if step.settings.synthetic else ""
+        store_sheets(step.folder, f"{title.format(book=owner)} at {step.key}{label}", written)
         folder = f"reports/{slug(owner)}" if step.book else f"reports/_{group}"
         return Output(copies={"report.html": f"{folder}/{step.key}.html"})
 

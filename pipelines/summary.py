@@ -1,0 +1,42 @@
+"""What a run prints when it is done."""
+
+from loanrisk.assets.graph import Graph
+from loanrisk.pipelines import terminal
+from loanrisk.pipelines.planning import Request, wanted
+from loanrisk.resources.manifest import Measure
+
+
+def summarise(graph: Graph, request: Request) -> None:
+    """The warnings, the newest snapshots that were asked for, and where their reports are."""
+    nodes = wanted(graph, request)
+    newest = {(n.book, n.stage.partitions): n.key for n in sorted(nodes, key=lambda n: n.key)}
+    results = [
+        (node.book or str(node.stage.group), part)
+        for node in nodes
+        if not node.dated or newest[node.book, node.stage.partitions] == node.key
+        if (part := graph.part(node))
+    ]
+    warnings = (f"{owner}: {text}" for owner, part in results for text in part.warnings)
+    for warning in dict.fromkeys(warnings):
+        terminal.warn(warning)
+    for owner, part in results:
+        if part.revision and part.measures:
+            label = " (synthetic data)" if graph.settings_for(part.book).synthetic else ""
+            terminal.out.print()
+            terminal.print_table(
+                ["Measure", "Horizon", "Level", "Value"],
+                [(*describe(measure), f"{measure.value:,.0f}") for measure in part.measures],
+                f"{owner} at {part.key}, revision {part.revision}{label}",
+            )
+    reports = [path for _, part in results for path in part.copies.values()]
+    terminal.out.print()
+    for path in reports:
+        terminal.out.print(terminal.printable(f"Report:  {graph.home.root / path}"))
+    if not reports:
+        terminal.out.print("There is nothing to report on yet. `loanrisk status` says why.")
+
+
+def describe(measure: Measure) -> tuple[str, str, str]:
+    """A measure's name, horizon and level."""
+    level = f"{100 * measure.confidence:g}%" if measure.confidence else ""
+    return measure.measure, measure.horizon, level
