@@ -1,7 +1,22 @@
 """Settings."""
 
+from typing import Literal
+
+from pydantic import Field
+
 from .._options import Options
+
+Series = Literal["unemployment", "mortgage_rate", "house_prices"]
 
 
 class EconomyOptions(Options):
-    """Settings."""
+    """How economic series are read, and how their future is simulated."""
+
+    dynamics: Literal["var", "random_walk"] = "var"
+    """A VAR(1) on monthly changes, or the paper's independent random walks."""
+    fit_years: int = Field(40, ge=2)
+    """Years of history, up to the as-of month, to which the dynamics are fitted."""
+    series: dict[str, Series] = Field(default_factory=dict)
+    """What a national series stands for, by its column name, where that is not recognised."""
+    lag_months: dict[str, int] = Field(default_factory=dict)
+    """Months from the end of a period to its publication, by column name, if not the usual."""

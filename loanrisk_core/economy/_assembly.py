@@ -1,0 +1,64 @@
+"""Published figures, as an `Economy`."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from .._measures import Floats
+from .._months import as_month
+from ._economy import SERIES, Economy, additive, month_numbers, natural
+
+
+def known_at(figures: pd.DataFrame, as_of: date | str) -> Economy:
+    """The economy that could be seen at the end of `as_of`.
+
+    `figures` has the columns `series`, `region` (missing for the nation), `month` (the last that
+    the figure covers), `known_month` and `value`. Where rows overlap, the later row wins.
+    """
+    cut = as_month(as_of)
+    last = int(month_numbers(cut))
+    rows = figures.assign(known=month_numbers(figures["known_month"].to_numpy()))
+    rows = rows[(rows["known"] <= last) & rows["series"].isin(SERIES)]
+    regions = tuple(sorted(rows["region"].dropna().unique()))
+    levels, published = {}, {}
+    for name in SERIES:
+        own = rows[rows["series"] == name].drop_duplicates(["region", "known"], keep="last")
+        if own.empty:
+            continue
+        first = own["known"].min()
+        table = np.full((last - first + 1, 1 + len(regions)), np.nan)
+        codes = Economy(cut, regions=regions).region_codes(own["region"])
+        table[own["known"] - first, codes] = additive(name, own["value"].to_numpy(np.float64))
+        filled, published[name] = _filled(table, is_index=name == "house_prices")
+        levels[name] = natural(name, filled)
+    return Economy(cut, levels, regions, published)
+
+
+def _filled(table: Floats, *, is_index: bool) -> tuple[Floats, np.ndarray]:
+    """`table` with no gaps, each month from that month and earlier ones alone.
+
+    Between its figures a region moves with the nation, and the nation with the regions' average.
+    """
+    filled = np.empty_like(table)
+    came = ~np.isnan(table)
+    # Indexes have bases of their own, so each is joined on at the level that it finds.
+    rebase = np.zeros(table.shape[1])
+    latest = np.full(table.shape[1], np.nan)
+    gap = np.zeros(table.shape[1])
+    nation = np.nan
+    for month, (row, new) in enumerate(zip(table, came, strict=True)):
+        seen = ~np.isnan(latest)
+        if np.isnan(nation):
+            nation = row[0] if new[0] else row[new].mean()
+        elif new[0] and (seen[0] or not is_index):
+            nation = row[0] + rebase[0]
+        elif not seen[0] and (again := new & seen).any():
+            nation += (row - latest)[again].mean()
+        if is_index:
+            rebase[new & ~seen] = nation - row[new & ~seen]
+        gap[new] = row[new] + rebase[new] - nation
+        latest[new] = row[new]
+        filled[month] = nation + gap
+    national = np.maximum.accumulate(came[:, 0])
+    return filled, np.where(national, came[:, 0], came.any(axis=1))

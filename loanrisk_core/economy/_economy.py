@@ -1,0 +1,96 @@
+"""The economy month by month, as it was known at the time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from .._errors import InputError
+from .._measures import Floats
+from .._months import as_month
+
+SERIES = ("unemployment", "mortgage_rate", "house_prices")
+
+
+def month_numbers(months: ArrayLike | date) -> NDArray[np.int64]:
+    """Months since January 1970. Integers are taken to be that already."""
+    given = np.asarray(months)
+    if given.dtype.kind not in "iu":
+        given = given.astype("datetime64[M]")
+    return given.astype(np.int64)
+
+
+def additive(series: str, levels: Floats) -> Floats:
+    """A series on the scale on which its changes add: logarithms for prices."""
+    return np.log(levels) if series == "house_prices" else levels
+
+
+def natural(series: str, values: Floats) -> Floats:
+    """The inverse of `additive`."""
+    return np.exp(values) if series == "house_prices" else values
+
+
+@dataclass(frozen=True, eq=False)
+class Economy:
+    """The latest published figure of each series at the end of each month, up to `as_of`.
+
+    `unemployment` and `mortgage_rate` are decimals. `house_prices` is an index, of which only
+    ratios within one region mean anything. `Economy(as_of)` has no series, and is false.
+    """
+
+    as_of: date
+    levels: Mapping[str, Floats] = field(default_factory=dict)
+    """For each series, [month, region code]. The last row is `as_of`. Nothing is missing."""
+    regions: tuple[str, ...] = ()
+    """The regions with figures of their own. Their codes count from 1; 0 is the nation."""
+    published: Mapping[str, NDArray[np.bool_]] = field(default_factory=dict)
+    """For each series, [month]: whether a new national figure came. Every month if left out."""
+
+    def __bool__(self) -> bool:
+        return bool(self.levels)
+
+    @property
+    def series(self) -> tuple[str, ...]:
+        """The series that are present, in a fixed order."""
+        return tuple(name for name in SERIES if name in self.levels)
+
+    def region_codes(self, regions: ArrayLike) -> NDArray[np.intp]:
+        """The code of each region. One that is missing or has no figures takes the nation's."""
+        found = pd.Index(self.regions, dtype=object).get_indexer(pd.Index(regions, dtype=object))
+        return np.asarray(found + 1, dtype=np.intp)
+
+    def value(self, series: str, months: ArrayLike | date, region_codes: ArrayLike = 0) -> Floats:
+        """A series as known at the end of each month; the two arguments broadcast.
+
+        Months are dates or `month_numbers`. Before a series begins, its first figure stands.
+        """
+        back = month_numbers(self.as_of) - month_numbers(months)
+        if np.any(back < 0):
+            raise InputError(
+                f"This economy ends in {self.as_of:%Y-%m}. Take later months from its paths."
+            )
+        table = self.levels[series]
+        return np.asarray(table[np.maximum(len(table) - 1 - back, 0), np.asarray(region_codes)])
+
+    def at(self, month: date | str) -> Self:
+        """The same economy as known at the end of an earlier month."""
+        cut = as_month(month)
+        back = int(month_numbers(self.as_of) - month_numbers(cut))
+        if back < 0:
+            raise InputError(
+                f"{cut:%Y-%m} is later than this economy, which ends in {self.as_of:%Y-%m}. "
+                "Choose that month or an earlier one."
+            )
+        kept = {name: len(table) - back for name, table in self.levels.items() if len(table) > back}
+        return replace(
+            self,
+            as_of=cut,
+            levels={name: self.levels[name][:count] for name, count in kept.items()},
+            published={
+                name: came[: kept[name]] for name, came in self.published.items() if name in kept
+            },
+        )
