@@ -9,7 +9,7 @@ ECONOMIC_SERIES = Table(
         Column(
             "series",
             "VARCHAR",
-            "`unemployment`, `mortgage_rate` or `house_prices`. Null for a series that no model uses.",
+            "`unemployment`, `mortgage_rate` or `house_prices`. Null for one that no model uses.",
         ),
         Column("source", "VARCHAR", "The series' name in its file."),
         Column("region", "VARCHAR", "US state or other region. Null for the nation."),
