@@ -1,0 +1,1 @@
+from ._book import Book as Book
