@@ -1,0 +1,156 @@
+"""The economic regressors, defined once for the past and for simulated futures.
+
+The move into a month uses the economy as it was known at the end of the month before.
+"""
+
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from .._measures import Floats
+from ..economy._economy import Economy, month_numbers
+from ..economy._paths import Paths
+from ._states import Indices
+
+SERIES_OF = {
+    "incentive": "mortgage_rate",
+    "burnout": "mortgage_rate",
+    "current_ltv": "house_prices",
+    "unemployment": "unemployment",
+}
+"""The series that each economic regressor needs."""
+
+_INCENTIVE_MIDPOINT = _INCENTIVE_WIDTH = 0.005
+_BURNOUT_SAVING = 0.02
+_HIGHEST_LTV = 2.5
+
+
+def incentive(gap: Floats) -> Floats:
+    """The S-curve, from 0 to 1, of the coupon less the mortgage rate."""
+    return np.asarray(0.5 + 0.5 * np.tanh((gap - _INCENTIVE_MIDPOINT) / (2 * _INCENTIVE_WIDTH)))
+
+
+def burnout(forgone: Floats) -> Floats:
+    """From 0 to 1 as the interest that refinancing would have saved, per unit lent, mounts."""
+    return np.asarray(-np.expm1(-forgone / _BURNOUT_SAVING))
+
+
+@dataclass(frozen=True, eq=False)
+class Drivers:
+    """All that the economic regressors depend on, for each loan at the end of one month."""
+
+    coupon: Floats
+    ltv: Floats
+    """Balance over the property's value, moved by the house price index since issue."""
+    forgone: Floats
+    """The sum since issue of max(coupon - mortgage rate, 0) / 12."""
+    region: Indices
+    """The economy's region code."""
+    remaining_months: NDArray[np.int64]
+
+    @classmethod
+    def at(
+        cls,
+        economy: Economy,
+        months: ArrayLike,
+        *,
+        issued: NDArray[np.int64],
+        region: Indices,
+        coupon: Floats,
+        unindexed_ltv: Floats,
+        remaining_months: NDArray[np.int64],
+    ) -> Self:
+        """The drivers at the end of `months`, which like `issued` are `month_numbers`."""
+        ltv, forgone = unindexed_ltv, np.zeros(len(coupon))
+        if "house_prices" in economy.series:
+            then, now = (economy.value("house_prices", each, region) for each in (issued, months))
+            ltv = unindexed_ltv * then / now
+        if "mortgage_rate" in economy.series and len(coupon):
+            forgone = _forgone(economy, coupon, issued, np.asarray(months))
+        return cls(coupon, ltv, forgone, region, remaining_months)
+
+    @classmethod
+    def of_pool(cls, pool: pd.DataFrame, economy: Economy, typical_ltv: float) -> Self:
+        """The drivers of live loans at the economy's as-of month."""
+        now = month_numbers(economy.as_of)
+        remaining = pool["remaining_months"].to_numpy(np.int64)
+        coupon = pool["current_coupon"].to_numpy(np.float64)
+        if not economy:
+            none = np.zeros(len(pool))
+            return cls(coupon, none, none, none.astype(np.intp), remaining)
+        return cls.at(
+            economy,
+            now,
+            issued=now - pool["age"].to_numpy(np.int64),
+            region=region_codes(pool, economy),
+            coupon=coupon,
+            unindexed_ltv=ltv_per_unit(pool, typical_ltv) * pool["balance"].to_numpy(np.float64),
+            remaining_months=remaining,
+        )
+
+    def take(self, loans: ArrayLike | slice) -> Self:
+        """Some of the loans."""
+        return type(self)(*(getattr(self, each.name)[loans] for each in fields(self)))
+
+    def now(self, name: str, economy: Economy, months: ArrayLike) -> Floats:
+        """A regressor as [loan], for the move out of the months at which the drivers stand."""
+        if name == "incentive":
+            return incentive(self.coupon - economy.value("mortgage_rate", months))
+        if name == "burnout":
+            return burnout(self.forgone)
+        if name == "current_ltv":
+            return np.minimum(self.ltv, _HIGHEST_LTV)
+        return economy.value(name, months, self.region)
+
+    def ahead(self, name: str, paths: Paths, horizon_months: int) -> Floats:
+        """A regressor as [loan, month, path]. The loan axis has size 1 if all are alike."""
+        series = SERIES_OF[name]
+        change = np.ascontiguousarray(paths.changes[series][:, :horizon_months].T)
+        last = paths.economy.levels[series][-1]
+        if name == "unemployment":
+            start = last[self.region] if len(last) > 1 else last
+            return np.asarray(start[:, None, None] + change)
+        if name == "current_ltv":
+            amortised = self.ltv[:, None] * self._share_owed(horizon_months)
+            return np.asarray(np.minimum(amortised[:, :, None] * np.exp(-change), _HIGHEST_LTV))
+        gap = (self.coupon - last[0])[:, None, None] - change
+        if name == "incentive":
+            return incentive(gap)
+        saving = np.maximum(gap, 0) / 12
+        saving[:, 0] = self.forgone[:, None]
+        return burnout(np.cumsum(saving, axis=1))
+
+    def _share_owed(self, horizon_months: int) -> Floats:
+        """The scheduled balance at the start of each month over today's, as [loan, month]."""
+        growth = np.log1p(np.maximum(self.coupon, 1e-9) / 12)[:, None]
+        remaining = np.maximum(self.remaining_months, 1)[:, None]
+        left = np.maximum(remaining - np.arange(horizon_months), 1)
+        return np.asarray(np.expm1(-growth * left) / np.expm1(-growth * remaining))
+
+
+def region_codes(loans: pd.DataFrame, economy: Economy) -> Indices:
+    if not economy.regions:
+        return np.zeros(len(loans), np.intp)
+    codes, regions = pd.factorize(loans["region"], use_na_sentinel=False)
+    return economy.region_codes(regions)[codes]
+
+
+def ltv_per_unit(loans: pd.DataFrame, typical_ltv: float) -> Floats:
+    """One over the property's value at issue."""
+    ltv = loans["ltv"].astype(np.float64).fillna(typical_ltv)
+    return np.asarray(ltv / loans["original_balance"], dtype=np.float64)
+
+
+def _forgone(
+    economy: Economy, coupon: Floats, issued: NDArray[np.int64], months: NDArray[np.int64]
+) -> Floats:
+    """Running sums for each distinct coupon, to the basis point, spare a sum for each loan."""
+    which, points = pd.factorize(np.rint(coupon * 1e4), use_na_sentinel=False)
+    first = min(issued.min(), months.min())
+    rates = economy.value("mortgage_rate", np.arange(first, months.max() + 1))
+    running = np.cumsum(np.maximum(points[:, None] / 1e4 - rates, 0) / 12, axis=1)
+    start = np.minimum(issued, months)
+    return np.asarray(running[which, months - first] - running[which, start - first])

@@ -1,0 +1,152 @@
+"""A fitted roll matrix that depends on the loan, the month and the economy."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError
+from .._measures import Floats
+from ..economy._economy import Economy
+from ._drivers import SERIES_OF
+from ._encoding import Encoding, Number
+from ._scores import Scores
+from ._states import Indices, Move, States
+
+NEVER = -30.0
+"""The log-odds of a move that cannot happen."""
+
+_FORMAT = 1
+_RESIDUALS = ("move", "month", "region", "rows", "observed", "fitted", "variance")
+
+
+@dataclass(frozen=True, eq=False)
+class TransitionModel:
+    """Log-odds for each move, which a softmax within each from-state makes probabilities."""
+
+    states: States
+    moves: tuple[Move, ...]
+    """Ordered by from-state. Every live state has exactly one reference, with log-odds of zero."""
+    encoding: Encoding
+    coefficients: Floats
+    """[column, move], in each column's own units."""
+    covariances: Mapping[str, Floats] = field(default_factory=dict)
+    """For each regressed move, by name, the estimation error as [column, column]."""
+    curtailment: float = 0.0
+    """The share of its balance after the instalment that a loan prepays if it ends up current."""
+    residuals: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=_RESIDUALS))
+    """By `move` (its index), `month` and `region`: the `rows` that made the move or its reference,
+    the events `observed` and `fitted`, and their binomial `variance`."""
+
+    @classmethod
+    def from_coefficients(
+        cls, moves: Mapping[str, Mapping[str, float]], states: States | None = None
+    ) -> Self:
+        """A model with known coefficients, such as `{"C>D": {"intercept": -4, "dti": 2}}`.
+
+        Regressors are numbers or economic ones. A move with no coefficients is its state's
+        reference; where there is none, staying is.
+        """
+        states, given = states or States(), dict(moves)
+        for state in states.live:
+            if all(terms for name, terms in moves.items() if name.startswith(f"{state}>")):
+                given[f"{state}>{state}"] = {}
+        names = sorted(given, key=lambda name: [*map(states.names.index, name.split(">"))])
+        regressors = sorted({name for terms in given.values() for name in terms} - {"intercept"})
+        encoding = Encoding(
+            numbers=tuple(Number(name=name) for name in regressors if name not in SERIES_OF),
+            economic=tuple(name for name in regressors if name in SERIES_OF),
+        )
+        coefficients = [[given[n].get(c.label, 0.0) for n in names] for c in encoding.columns()]
+        listed = []
+        for name in names:
+            start, end = name.split(">")
+            listed.append(Move(start, end, "regressed" if given[name] else "reference", 0, True))
+        return cls(states, tuple(listed), encoding, np.array(coefficients, dtype=np.float64))
+
+    @property
+    def sources(self) -> Indices:
+        """The index in `states.names` of each move's from-state."""
+        return np.array([self.states.names.index(move.from_state) for move in self.moves])
+
+    @property
+    def targets(self) -> Indices:
+        """The index in `states.names` of each move's to-state."""
+        return np.array([self.states.names.index(move.to_state) for move in self.moves])
+
+    def score(self, pool: pd.DataFrame, economy: Economy, horizon_months: int) -> Scores:
+        """The log-odds of `History.live_loans()` in the months after `economy.as_of`."""
+        scores, today = self.encoding.score(self.coefficients, pool, economy, horizon_months)
+        due = today.remaining[:, None] <= np.arange(1, horizon_months + 1)
+        for index, move in enumerate(self.moves):
+            if move.to_state == "P" and move.kind != "reference":
+                scores.profile_terms[due, index] = NEVER
+        return scores
+
+    def probabilities(self, log_odds: Floats) -> Floats:
+        """Log-odds [..., move] as probabilities, which sum to one within each from-state."""
+        sources = self.sources
+        firsts = np.flatnonzero(np.diff(sources, prepend=-1))
+        odds = np.exp(log_odds - np.maximum.reduceat(log_odds, firsts, axis=-1)[..., sources])
+        return np.asarray(odds / np.add.reduceat(odds, firsts, axis=-1)[..., sources])
+
+    def level_covariance(self, pool: pd.DataFrame, economy: Economy, horizon_months: int) -> Floats:
+        """The estimation error of the pool's mean log-odds, by balance, as [move, move].
+
+        A constant's variance is 1/events + 1/reference events. The second part is shared by all
+        the moves out of a state.
+        """
+        covariance = np.zeros((len(self.moves), len(self.moves)))
+        if self.covariances:
+            balances = pool["balance"].to_numpy(np.float64)
+            row = self.encoding.mean_row(pool, economy, horizon_months, balances)
+        for reference in self.moves:
+            if reference.kind != "reference" or reference.assumed:
+                continue
+            others = [
+                index
+                for index, move in enumerate(self.moves)
+                if move.from_state == reference.from_state and move is not reference
+            ]
+            covariance[np.ix_(others, others)] = 1 / reference.events
+            for index in others:
+                move = self.moves[index]
+                covariance[index, index] += 1 / move.events
+                if move.name in self.covariances:
+                    variance = row @ self.covariances[move.name] @ row
+                    covariance[index, index] = max(variance, covariance[index, index])
+        return covariance
+
+    def save(self, folder: Path) -> None:
+        """Write `transitions.json`, `covariances.npz` and `residuals.parquet`."""
+        described = {
+            "format": _FORMAT,
+            "months_late": self.states.months_late,
+            "moves": [move._asdict() for move in self.moves],
+            "encoding": self.encoding.model_dump(),
+            "coefficients": self.coefficients.tolist(),
+            "curtailment": self.curtailment,
+        }
+        (folder / "transitions.json").write_text(json.dumps(described), encoding="utf-8")
+        np.savez(folder / "covariances.npz", allow_pickle=False, **self.covariances)
+        self.residuals.to_parquet(folder / "residuals.parquet")
+
+    @classmethod
+    def load(cls, folder: Path) -> Self:
+        described = json.loads((folder / "transitions.json").read_text(encoding="utf-8"))
+        if described["format"] != _FORMAT:
+            raise InputError(f"{folder} holds a model from another version. Fit it again.")
+        with np.load(folder / "covariances.npz") as covariances:
+            return cls(
+                States(tuple(described["months_late"])),
+                tuple(Move(**move) for move in described["moves"]),
+                Encoding.model_validate(described["encoding"]),
+                np.array(described["coefficients"]),
+                dict(covariances),
+                described["curtailment"],
+                pd.read_parquet(folder / "residuals.parquet"),
+            )

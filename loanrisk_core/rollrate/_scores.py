@@ -1,0 +1,61 @@
+"""What a model says about one pool, in a form that is cheap to evaluate on many paths."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._measures import Floats
+from ..economy._paths import Paths
+from ._drivers import Drivers
+from ._states import Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """A sum of three terms for each loan, month, path and output:
+
+        loan_terms[loan] + profile_terms[profiles[loan], month] + regressors @ slopes
+
+    The outputs of a transition model are its moves' log-odds, and a severity model has one, the
+    mean loss given default. Month 0 is the first after the as-of month.
+    """
+
+    loan_terms: Floats
+    """[loan, output]"""
+    profiles: Indices
+    """[loan]"""
+    profile_terms: Floats
+    """[profile, month, output]"""
+    economic: tuple[str, ...]
+    """The names of the economic regressors that have a slope."""
+    slopes: Floats
+    """[economic regressor, output]"""
+    drivers: Drivers
+
+    @property
+    def horizon_months(self) -> int:
+        return int(self.profile_terms.shape[1])
+
+    def take(self, loans: ArrayLike | slice) -> Self:
+        """Some of the loans."""
+        index = loans if isinstance(loans, slice) else np.asarray(loans)
+        return replace(
+            self,
+            loan_terms=self.loan_terms[index],
+            profiles=self.profiles[index],
+            drivers=self.drivers.take(index),
+        )
+
+    def regressors(self, paths: Paths) -> list[Floats]:
+        """Each economic regressor as [loan, month, path]. A loan axis may have size 1."""
+        return [self.drivers.ahead(name, paths, self.horizon_months) for name in self.economic]
+
+    def total(self, paths: Paths) -> Floats:
+        """The whole sum, as [loan, month, path, output]: for few loans or few paths."""
+        fixed = self.loan_terms[:, None] + self.profile_terms[self.profiles]
+        total = np.repeat(fixed[:, :, None], paths.count, axis=2)
+        for regressor, slopes in zip(self.regressors(paths), self.slopes, strict=True):
+            total += regressor[..., None] * slopes
+        return total
