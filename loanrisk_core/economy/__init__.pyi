@@ -4,3 +4,6 @@ from ._dynamics import fit_dynamics as fit_dynamics
 from ._economy import Economy as Economy
 from ._options import EconomyOptions as EconomyOptions
 from ._paths import Paths as Paths
+from ._reading import read_series as read_series
+from ._scenarios import Scenario as Scenario
+from ._scenarios import read_scenarios as read_scenarios

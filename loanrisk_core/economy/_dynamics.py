@@ -1,57 +1,238 @@
 """How the national series move from month to month."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._measures import Floats
-from ._economy import Economy, additive
+from ._economy import FRESH_MONTHS, Economy, additive, month_numbers
 from ._options import EconomyOptions
 from ._paths import Paths
+
+_YEAR = 12
+_MONTHS_FOR_VAR = 120
+_MONTHS_FOR_RANDOM_WALK = 24
+_MOST_PERSISTENCE = 0.97
+# The F statistic of month-of-year means that chance passes about once in a thousand.
+_SEASONAL_F = 3.0
+
+# For too short a series: about the US yearly figure for 1987 to 2019, over the root of 12.
+_USUAL_VOLATILITY = {"unemployment": 0.0027, "mortgage_rate": 0.0022, "house_prices": 0.018}
 
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    """Monthly changes x(t) = drift + persistence (x(t-1) - drift) + loading z(t).
+    """Monthly changes, in the level of a rate and in the logarithm of house prices.
 
-    z is standard normal. Changes are in the level of a rate and the logarithm of house prices,
-    in the order of `economy.series`. Random walks have no persistence and a diagonal loading.
+    A change is drift + x(t), where x(t) = persistence x(t-1) - reversion (level - anchor) +
+    loading z(t), and z is standard normal. Arrays run over `economy.series`. Random walks have
+    only a diagonal loading.
     """
 
     economy: Economy
-    drift: Floats
-    persistence: Floats
+    method: str
+    """`var` or `random_walk`."""
+    months: int
+    """The number of monthly changes behind the fit, for the shortest series."""
     loading: Floats
-    last_change: Floats
+    persistence: Floats
+    reversion: Floats
+    anchor: Floats
+    drift: Floats
+    """[month of the year from 0, series]."""
+    last_excess: Floats
+    """x at the as-of month."""
+    warnings: tuple[str, ...] = ()
 
     @property
     def factors(self) -> int:
         """The normal draws that one month of one path needs. Zero for an empty economy."""
-        return len(self.drift)
+        return len(self.loading)
 
     def simulate(self, normals: Floats) -> Paths:
         """One path for each row of standard `normals`, which is [path, month, factor]."""
         count, horizon_months, _ = normals.shape
-        total = np.zeros((self.factors, count, horizon_months + 1))
-        excess = np.broadcast_to(self.last_change - self.drift, (count, self.factors))
-        for month in range(horizon_months):
-            excess = excess @ self.persistence.T + normals[:, month] @ self.loading.T
-            total[:, :, month + 1] = total[:, :, month] + (self.drift + excess).T
-        changes = dict(zip(self.economy.series, total, strict=True))
-        return Paths(self.economy, changes, count, horizon_months)
+        economy = self.economy
+        start = np.array([additive(name, economy.levels[name][-1])[0] for name in economy.series])
+        total = self._run(start, self.last_excess, normals @ self.loading.T)
+        total[:, 1:] += self.drift[
+            (economy.as_of.month + np.arange(horizon_months)) % _YEAR
+        ].cumsum(0)
+        changes = dict(zip(economy.series, np.moveaxis(total, 2, 0).copy(), strict=True))
+        return Paths.floored(economy, changes, count, horizon_months)
 
     def central(self, horizon_months: int) -> Paths:
         """The one path with no surprises."""
         return self.simulate(np.zeros((1, horizon_months, self.factors)))
 
+    def covariance(self, horizon_months: int) -> Floats:
+        """The covariance of the series so many months on, floors aside."""
+        responses = self._responses(horizon_months)
+        return np.asarray(np.einsum("kti,ktj->ij", responses, responses))
+
+    def summary(self) -> list[dict[str, str | float]]:
+        """The figures of each series, as rows of `economic_dynamics`."""
+        series = self.economy.series
+        monthly = self.loading @ self.loading.T
+        spread, yearly = np.sqrt(np.diag(monthly)), np.sqrt(np.diag(self.covariance(_YEAR)))
+        correlation = monthly / np.maximum(np.outer(spread, spread), np.finfo(np.float64).tiny)
+        return [
+            {
+                "series": name,
+                "method": self.method,
+                "months": self.months,
+                "drift": self.drift[:, row].mean(),
+                "reversion": self.reversion[row],
+                "anchor": self.anchor[row],
+                "volatility": spread[row],
+                "volatility_12m": yearly[row],
+                **{f"on_{other}": self.persistence[row, i] for i, other in enumerate(series)},
+                **{f"correlation_{other}": correlation[row, i] for i, other in enumerate(series)},
+            }
+            for row, name in enumerate(series)
+        ]
+
+    def _responses(self, horizon_months: int) -> Floats:
+        """[factor, month, series]: where one unit of surprise leaves each series."""
+        surprises = np.zeros((self.factors, horizon_months, self.factors))
+        surprises[:, :1] = self.loading.T[:, None]
+        return self._run(self.anchor, np.zeros(self.factors), surprises)[:, 1:]
+
+    def _run(self, level: Floats, excess: Floats, surprises: Floats) -> Floats:
+        """[path, step, series]: the running sum of x."""
+        count, horizon_months, size = surprises.shape
+        total = np.zeros((count, horizon_months + 1, size))
+        for month in range(horizon_months):
+            pull = self.reversion * (level + total[:, month] - self.anchor)
+            excess = excess @ self.persistence.T - pull + surprises[:, month]
+            total[:, month + 1] = total[:, month] + excess
+        return total
+
 
 def fit_dynamics(economy: Economy, options: EconomyOptions | None = None) -> Dynamics:
-    """Fit the dynamics to the national series."""
+    """Fit the dynamics of the national series, on what was known at the economy's month.
+
+    A VAR needs ten years that all the series share. With less, they are random walks.
+    """
     options = options or EconomyOptions()
-    size = len(economy.series)
-    spread = np.zeros(size)
-    for index, name in enumerate(economy.series):
-        moves = np.diff(additive(name, economy.levels[name][-12 * options.fit_years - 1 :, 0]))
-        spread[index] = np.sqrt(np.mean(moves**2)) if len(moves) else 0.0
-    still = np.zeros(size)
-    return Dynamics(economy, still, np.zeros((size, size)), np.diag(spread), still)
+    levels = _national_levels(economy, _YEAR * options.fit_years + 1)
+    walks = _random_walks(economy, np.diff(levels, axis=0))
+    if options.dynamics == "random_walk" or not economy:
+        return walks
+    shared = np.flatnonzero(np.isfinite(levels).all(axis=1))
+    if len(shared) <= _MONTHS_FOR_VAR:
+        warning = (
+            f"The economic series share {max(len(shared) - 1, 0)} months of history, and a VAR "
+            f"needs {_MONTHS_FOR_VAR}. They are simulated as random walks, which have no momentum "
+            "and so understate a year's swings."
+        )
+        return replace(walks, warnings=(warning, *walks.warnings))
+    return _var(economy, levels, shared)
+
+
+def _national_levels(economy: Economy, count: int) -> Floats:
+    """[month, series] for the last months, on straight lines between publications."""
+    levels = np.full((count, len(economy.series)), np.nan)
+    for column, name in enumerate(economy.series):
+        values, rows = additive(name, economy.levels[name][:, 0]), economy.publications(name)
+        wanted = np.arange(len(values) - count, len(values))
+        levels[:, column] = np.interp(wanted, rows, values[rows], left=np.nan, right=np.nan)
+    return levels
+
+
+def _random_walks(economy: Economy, changes: Floats) -> Dynamics:
+    size, counts = len(economy.series), np.isfinite(changes).sum(axis=0)
+    spread = np.sqrt(np.nansum(changes**2, axis=0) / np.maximum(counts, 1))
+    warnings = []
+    for column in np.flatnonzero(counts < _MONTHS_FOR_RANDOM_WALK):
+        name = economy.series[column]
+        spread[column] = _USUAL_VOLATILITY[name]
+        warnings.append(
+            f"The {name.replace('_', ' ')} series has {counts[column]} months of history, too few "
+            f"to fit. It is given a usual US volatility, {spread[column]:.2%} a month."
+        )
+    none = np.zeros(size)
+    return Dynamics(
+        economy,
+        "random_walk",
+        int(min(counts, default=0)),
+        loading=np.diag(spread),
+        persistence=np.zeros((size, size)),
+        reversion=none,
+        anchor=none,
+        drift=np.zeros((_YEAR, size)),
+        last_excess=none,
+        warnings=tuple(warnings),
+    )
+
+
+def _var(economy: Economy, all_levels: Floats, shared: np.ndarray) -> Dynamics:
+    """Least squares, an equation at a time. Only unemployment reverts, and only prices drift."""
+    names = np.array(economy.series)
+    season = (month_numbers(economy.as_of) + np.arange(2 - len(all_levels), 1)) % _YEAR
+    changes = np.diff(all_levels, axis=0)
+    drift = _drift(changes[shared[:-1]], season[shared[:-1]], trending=names == "house_prices")
+    all_excess = changes - drift[season]
+    levels, excess = all_levels[shared[1:]], all_excess[shared[:-1]]
+    anchor = np.where(names == "unemployment", levels.mean(axis=0), 0.0)
+
+    persistence, reversion = np.zeros((len(names), len(names))), np.zeros(len(names))
+    for column, name in enumerate(names):
+        persistence[column] = np.linalg.lstsq(excess[:-1], excess[1:, column])[0]
+        if name == "unemployment":
+            regressors = np.column_stack([excess, anchor[column] - levels[:, column]])
+            *slopes, pull = np.linalg.lstsq(regressors[:-1], excess[1:, column])[0]
+            if 0 < pull < 1:
+                persistence[column], reversion[column] = slopes, pull
+    radius = np.abs(np.linalg.eigvals(persistence)).max()
+    persistence *= _MOST_PERSISTENCE / max(radius, _MOST_PERSISTENCE)
+
+    residuals = excess[1:] - excess[:-1] @ persistence.T + reversion * (levels[:-1] - anchor)
+    # A series that has stopped coming has no momentum.
+    recent = [each[np.isfinite(each)] for each in all_excess[-FRESH_MONTHS - 1 :].T]
+    fitted = Dynamics(
+        economy,
+        "var",
+        len(excess),
+        loading=_root(residuals.T @ residuals / len(residuals)),
+        persistence=persistence,
+        reversion=reversion,
+        anchor=anchor,
+        drift=drift,
+        last_excess=np.array([each[-1] if len(each) else 0.0 for each in recent]),
+    )
+    return _matched_to_a_year(fitted, levels, excess)
+
+
+def _drift(changes: Floats, season: np.ndarray, trending: np.ndarray) -> Floats:
+    """The usual change in each month of the year, which is the same in all unless it plainly is not."""
+    means = np.array([changes[season == month].mean(axis=0) for month in range(_YEAR)])
+    pattern = means - means.mean(axis=0)
+    between = (pattern[season] ** 2).sum(axis=0) / (_YEAR - 1)
+    within = ((changes - means[season]) ** 2).sum(axis=0) / (len(changes) - _YEAR)
+    return np.asarray(pattern * (between > _SEASONAL_F * within) + means.mean(axis=0) * trending)
+
+
+def _matched_to_a_year(fitted: Dynamics, levels: Floats, excess: Floats) -> Dynamics:
+    """Scale each series' surprises until its spread a year on is that of its past forecast errors.
+
+    One lag sees little of a business cycle, so unscaled bands are too narrow at the horizon of VaR.
+    """
+    calm = np.zeros((len(excess) - _YEAR, _YEAR, fitted.factors))
+    forecasts = fitted._run(levels[:-_YEAR], excess[:-_YEAR], calm)[:, -1]
+    running = excess.cumsum(axis=0)
+    wanted = np.mean((running[_YEAR:] - running[:-_YEAR] - forecasts) ** 2, axis=0)
+    # Each series also inherits the others' surprises, so the scales are found by iteration.
+    unit = replace(fitted, loading=np.eye(fitted.factors))._responses(_YEAR)
+    loading = fitted.loading
+    for _ in range(12):
+        reached = (np.tensordot(loading, unit, (0, 0)) ** 2).sum(axis=(0, 1))
+        ratio = np.divide(wanted, reached, out=np.ones_like(wanted), where=reached > 0)
+        loading = loading * np.sqrt(ratio)[:, None]
+    return replace(fitted, loading=loading)
+
+
+def _root(covariance: Floats) -> Floats:
+    """The symmetric square root, which exists even if a series never moved."""
+    values, vectors = np.linalg.eigh(covariance)
+    return np.asarray(vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T)

@@ -11,9 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._errors import InputError
 from .._measures import Floats
-from .._months import as_month
+from .._months import add_months, as_month
 
 SERIES = ("unemployment", "mortgage_rate", "house_prices")
+
+# A quarterly series is never older than this.
+FRESH_MONTHS = 3
 
 
 def month_numbers(months: ArrayLike | date) -> NDArray[np.int64]:
@@ -94,3 +97,33 @@ class Economy:
                 name: came[: kept[name]] for name, came in self.published.items() if name in kept
             },
         )
+
+    def publications(self, series: str) -> NDArray[np.intp]:
+        """The rows of `levels` in which a new national figure came."""
+        every_month = np.ones(len(self.levels[series]), np.bool_)
+        return np.flatnonzero(self.published.get(series, every_month))
+
+    def caveats(self, first_month: date, regions: ArrayLike = ()) -> list[str]:
+        """Sentences on where the series fail to cover loans of these months and regions."""
+        found = []
+        for series in self.series:
+            name, count = series.replace("_", " "), len(self.levels[series])
+            begins = add_months(self.as_of, 1 - count)
+            ends = add_months(begins, int(self.publications(series)[-1]))
+            if begins > first_month:
+                found.append(
+                    f"The {name} series is known only from {begins:%Y-%m}, and loans go back to "
+                    f"{first_month:%Y-%m}. Its first figure stands in: hand in a longer one."
+                )
+            if add_months(ends, FRESH_MONTHS) < self.as_of:
+                found.append(
+                    f"The {name} series has no figure published after {ends:%Y-%m}. That one "
+                    f"stands in up to {self.as_of:%Y-%m}: hand in a newer one."
+                )
+        named = pd.Index(regions, dtype=object).dropna().unique()
+        if self.regions and len(named) and not self.region_codes(named).any():
+            found.append(
+                f"No loan is in a region that has economic series ({named[0]} against "
+                f"{self.regions[0]}, for one), so all follow the nation."
+            )
+        return found

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, NonNegativeInt
 
 from .._options import Options
 
@@ -17,6 +17,6 @@ class EconomyOptions(Options):
     fit_years: int = Field(40, ge=2)
     """Years of history, up to the as-of month, to which the dynamics are fitted."""
     series: dict[str, Series] = Field(default_factory=dict)
-    """What a national series stands for, by its column name, where that is not recognised."""
-    lag_months: dict[str, int] = Field(default_factory=dict)
+    """What a column stands for, where its name is not recognised: { MY_INDEX = "house_prices" }."""
+    lag_months: dict[str, NonNegativeInt] = Field(default_factory=dict)
     """Months from the end of a period to its publication, by column name, if not the usual."""

@@ -31,6 +31,19 @@ class Paths:
         still = {name: np.zeros((1, horizon_months + 1)) for name in economy.series}
         return cls(economy, still, 1, horizon_months)
 
+    @classmethod
+    def floored(
+        cls, economy: Economy, changes: Mapping[str, Floats], count: int, horizon_months: int
+    ) -> Self:
+        """Paths with these changes, except that no national rate falls below zero."""
+        kept = {
+            name: table
+            if name == "house_prices"
+            else np.maximum(table, -economy.levels[name][-1, 0])
+            for name, table in changes.items()
+        }
+        return cls(economy, kept, count, horizon_months)
+
     def value(
         self, series: str, step: ArrayLike, region_codes: ArrayLike = 0, path: ArrayLike = 0
     ) -> Floats:

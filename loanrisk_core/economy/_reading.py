@@ -1,0 +1,186 @@
+"""Files of economic series, as figures by month."""
+
+import calendar
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from .. import tapes
+from .._errors import InputError
+from ._economy import month_numbers
+from ._options import EconomyOptions
+from ._sources import identify
+
+_COLUMNS = ["series", "source", "region", "month", "known_month", "value"]
+
+_KEYS = {
+    "date": ("date", "observation_date", "period"),
+    "region": ("state", "region"),
+    "year": ("year", "yr", "data_year"),
+    "quarter": ("quarter", "qtr"),
+    "month": ("month", "mnth"),
+    "ignored": ("realtime_start", "realtime_end", "warning"),
+}
+_MONTH_NAMES = {
+    str(spelling).lower(): number
+    for number in range(1, 13)
+    for spelling in (
+        number,
+        f"{number:02}",
+        calendar.month_abbr[number],
+        calendar.month_name[number],
+    )
+}
+_QUARTER_ENDS = {f"{prefix}{number}": 3 * number for number in range(1, 5) for prefix in ("", "q")}
+_NATION = ("US", "USA", "UNITED STATES")
+
+# Wide enough for any real figure, and narrow enough to catch a wrong unit or a change of base.
+_USUAL_RATES = (0.005, 0.5)
+_LARGEST_PRICE_RATIO = 1.5
+
+
+def read_series(
+    paths: Sequence[Path],
+    options: EconomyOptions | None = None,
+    tape_options: "tapes.TapeOptions | None" = None,
+) -> pd.DataFrame:
+    """The figures in FRED downloads and in files by state, for `known_at`.
+
+    Daily and weekly figures are averaged by month. Where files overlap, the later wins. `series`
+    is missing for a name that is not recognised, and for a second source of the same thing.
+    """
+    options = options or EconomyOptions()
+    found = [each for path in paths for each in _read(Path(path), options, tape_options)]
+    if not found:
+        raise InputError("No files of economic series were given.")
+    figures = pd.concat(found, ignore_index=True)
+    figures = figures.drop_duplicates(["source", "region", "month"], keep="last")
+    figures = figures.sort_values(["rank", "source", "region", "month"], na_position="first")
+    best = figures.groupby(["series", "region"], dropna=False)["source"].transform("first")
+    figures["series"] = figures["series"].where(figures["source"] == best)
+    _refuse_breaks(figures[figures["series"] == "house_prices"])
+    return figures[_COLUMNS].reset_index(drop=True)
+
+
+def _read(
+    path: Path, options: EconomyOptions, tape_options: "tapes.TapeOptions | None"
+) -> Iterator[pd.DataFrame]:
+    header = tapes.read_header(path, tape_options)
+    if "scenarioname" in map(tapes.plain_name, header):
+        raise InputError(f"{path} holds supervisory scenarios. Hand it in with --scenarios.")
+    roles = {tapes.plain_name(name): role for role, names in _KEYS.items() for name in names}
+    keys = {roles[key]: name for name in header if (key := tapes.plain_name(name)) in roles}
+    columns = [name for name in header if name.strip() and tapes.plain_name(name) not in roles]
+    timing = _timing_fields(keys)
+    if not timing or not columns:
+        raise InputError(
+            f"{path} is not a file of economic series: its columns are {', '.join(header[:8])}. "
+            "It needs a date column, or year and month or quarter, and a column for each series."
+        )
+    # FRED's API names no series, so the file's own name has to.
+    stem = re.split(r"[.\s(]", path.name)[0]
+    names = {each: stem if tapes.plain_name(each) == "value" else each for each in columns}
+    sources = {column: identify(name, options) for column, name in names.items()}
+    fields = [
+        tapes.Field(column, "rate", blanks=True, unit="percent")
+        if source.series in ("unemployment", "mortgage_rate")
+        else tapes.Field(column, "number", blanks=True)
+        for column, source in sources.items()
+    ]
+    places = [tapes.Field(keys["region"])] if "region" in keys else []
+    table = tapes.read_table(path, [*timing, *places, *fields], tape_options)
+    rows = pd.DataFrame({"day": _days(path, table, timing, keys), "line": table["source_line"]})
+    if table[columns].isna().all(axis=None):
+        raise InputError(f"{path} has no figures. Download it again.")
+    for column, source in sources.items():
+        regions = table[keys["region"]].str.strip().str.upper() if places else source.region
+        own = rows.assign(region=regions, value=table[column]).dropna(subset="value")
+        if own.empty:
+            continue
+        own["region"] = own["region"].astype("str").mask(own["region"].isin(_NATION))
+        _refuse_nonsense(f'{path}, column "{column}"', own, source.series)
+        monthly = _by_month(own, quarterly="quarter" in keys or names[column].endswith("STHPI"))
+        yield monthly.assign(
+            series=pd.Series(source.series, monthly.index, dtype="str"),
+            source=names[column].strip().upper(),
+            rank=source.rank,
+            file=path.name,
+            known_month=(monthly["month"] + source.lag_months).to_numpy().astype("datetime64[M]"),
+            month=monthly["month"].to_numpy().astype("datetime64[M]"),
+        )
+
+
+def _timing_fields(keys: dict[str, str]) -> "list[tapes.Field]":
+    """Year and period come first, since a date beside them may not say which is the day."""
+    if "year" in keys and (within := keys.get("month") or keys.get("quarter")):
+        return [tapes.Field(keys["year"], "integer"), tapes.Field(within)]
+    if "date" in keys:
+        return [tapes.Field(keys["date"], "date")]
+    name = keys.get("month") or keys.get("quarter")
+    return [tapes.Field(name, "month")] if name else []
+
+
+def _days(
+    path: Path, table: pd.DataFrame, timing: "list[tapes.Field]", keys: dict[str, str]
+) -> np.ndarray:
+    if len(timing) == 1:
+        return table[timing[0].name].to_numpy("datetime64[D]")
+    year, within = (table[field.name] for field in timing)
+    spellings = _MONTH_NAMES if "month" in keys else _QUARTER_ENDS
+    month = within.str.strip().str.lower().str.removesuffix(".0").map(spellings)
+    if len(wrong := np.flatnonzero(month.isna() | ~year.between(1800, 2200))):
+        row = wrong[0]
+        raise InputError(
+            f'{path} line {table["source_line"].iloc[row]}: "{year.iloc[row]} {within.iloc[row]}" '
+            "is not a period. Give a four-digit year, and a month or a quarter from 1 to 4."
+        )
+    numbers = (12 * (year - 1970) + month - 1).to_numpy(np.int64)
+    return numbers.astype("datetime64[M]").astype("datetime64[D]")
+
+
+def _by_month(rows: pd.DataFrame, *, quarterly: bool) -> pd.DataFrame:
+    """The average for each region and period, under the number of the period's last month."""
+    rows = rows.drop_duplicates(["region", "day"]).sort_values("day")
+    months = month_numbers(rows["day"].to_numpy())
+    spacing = int(np.gcd.reduce(np.diff(np.unique(months)), initial=0))
+    length = next((n for n in (12, 6, 3) if spacing and spacing % n == 0), 3 if quarterly else 1)
+    ends = rows.assign(month=months - months % length + length - 1)
+    return ends.groupby(["region", "month"], dropna=False)[["value"]].mean().reset_index()
+
+
+def _refuse_nonsense(place: str, rows: pd.DataFrame, series: str | None) -> None:
+    distinct = rows.drop_duplicates(["region", "day", "value"])
+    if len(twice := distinct[distinct.duplicated(["region", "day"])]):
+        raise InputError(
+            f"{place}, line {twice['line'].iloc[0]}: a second, different figure for "
+            f"{twice['day'].iloc[0]:%Y-%m-%d}. Keep one, or add a state column."
+        )
+    if series is None:
+        return
+    values, (lowest, highest) = rows["value"], _USUAL_RATES
+    if series == "house_prices":
+        wrong, wanted = values <= 0, "a price index. Give its level, not its change"
+    elif values.median() < lowest:
+        wrong, wanted = values < lowest, "a rate in percent. Write 5.2% as 5.2"
+    else:
+        wrong, wanted = ~values.between(0, highest), "a rate in percent. Fix it, or leave it empty"
+    if wrong.any():
+        row = rows[wrong].iloc[0]
+        written = row["value"] * (1 if series == "house_prices" else 100)
+        raise InputError(f"{place}, line {row['line']}: {written:g} is not {wanted}.")
+
+
+def _refuse_breaks(prices: pd.DataFrame) -> None:
+    regions = prices.groupby("region", dropna=False)
+    ratio = prices["value"] / regions["value"].shift()
+    within_a_year = regions["month"].diff() <= pd.Timedelta(days=366)
+    if len(breaks := prices[(np.maximum(ratio, 1 / ratio) > _LARGEST_PRICE_RATIO) & within_a_year]):
+        row = breaks.iloc[0]
+        where = f" for {row['region']}" if pd.notna(row["region"]) else ""
+        raise InputError(
+            f"{row['file']}: {row['source']}{where} moves by {ratio[row.name] - 1:+.0%} in "
+            f"{row['month']:%Y-%m}. Fix the figure, or give the whole index on one base."
+        )
