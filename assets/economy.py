@@ -83,7 +83,7 @@ def scenarios_of(step: Step) -> "list[economy.Scenario]":
 
 
 def _slices(used: pd.DataFrame) -> dict[str, str]:
-    """A digest of what was published in each month, so that later figures change no earlier month."""
+    """A digest of each month's publications, so that later figures change no earlier month."""
     rows = used.sort_values(["series", "region"])
     # Rounded, since the last bit of a number depends on how it was written and averaged.
     lines = rows["series"] + rows["region"].fillna("") + rows["value"].map("{:.12g}".format)

@@ -205,7 +205,7 @@ def _var(economy: Economy, all_levels: Floats, shared: np.ndarray) -> Dynamics:
 
 
 def _drift(changes: Floats, season: np.ndarray, trending: np.ndarray) -> Floats:
-    """The usual change in each month of the year, which is the same in all unless it plainly is not."""
+    """The usual change in each month of the year: the same in all, unless it plainly is not."""
     means = np.array([changes[season == month].mean(axis=0) for month in range(_YEAR)])
     pattern = means - means.mean(axis=0)
     between = (pattern[season] ** 2).sum(axis=0) / (_YEAR - 1)

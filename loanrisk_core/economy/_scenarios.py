@@ -55,7 +55,7 @@ class Scenario:
 def read_scenarios(
     paths: Sequence[Path], tape_options: "tapes.TapeOptions | None" = None
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Rows for `Scenario.from_table`, and warnings. Of two files of one scenario, the later wins."""
+    """Rows for `Scenario.from_table`, and warnings. Of two files of a scenario, the later wins."""
     warnings, histories, scenarios = [], [], {}
     for path in map(Path, paths):
         table = _read(path, tape_options)
