@@ -19,7 +19,7 @@ Kind = Literal["monthly", "origination", "outcome"]
 """What one row is.
 
 - `monthly`: a loan in a month. It has `month`, any of `MONTH_FIELDS`, and any of `LOAN_FIELDS`
-  that the file repeats. Without an issue or first payment month it waits for an origination file.
+  that the file repeats.
 - `origination`: a loan at issue, with `LOAN_FIELDS` only.
 - `outcome`: a loan as it stood on the file's date, with `LOAN_FIELDS` and `OUTCOME_FIELDS`.
 """
@@ -142,5 +142,7 @@ class StagedTable:
     quarantined: int = 0
     rounding: float = 0.01
     """The unit to which the file rounds money."""
+    needs_origination: bool = False
+    """Whether its loans wait for an origination file, as in an agency's performance file."""
     notes: tuple[str, ...] = ()
     """Whole sentences that the user should see, such as a guess that was made."""
