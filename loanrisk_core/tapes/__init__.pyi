@@ -1,1 +1,5 @@
+from ._field import Field as Field
+from ._field import plain_name as plain_name
 from ._options import TapeOptions as TapeOptions
+from ._table import read_header as read_header
+from ._table import read_table as read_table

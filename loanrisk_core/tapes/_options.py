@@ -1,7 +1,36 @@
-"""Settings."""
+"""Settings that settle what a file leaves open."""
+
+import codecs
+from typing import Literal
+
+from pydantic import field_validator
 
 from .._options import Options
 
 
 class TapeOptions(Options):
-    """Settings."""
+    """How files are read. What a file proves about itself always wins over these settings."""
+
+    decimal: Literal["auto", ".", ","] = "auto"
+    """The decimal mark of a column in which every number reads both ways, as 1,234 does."""
+
+    dates: Literal["auto", "month-first", "day-first", "serial"] = "auto"
+    """How to take a column in which every date reads in several ways, as 03/04/2020 does."""
+
+    rates: Literal["auto", "percent", "fraction"] = "auto"
+    """The unit of a column of rates that has no % sign, and values that suit both units."""
+
+    encoding: str = "cp1252"
+    """The code page of text that is neither UTF-8 nor UTF-16."""
+
+    sheet: str = ""
+    """The sheet to read from a workbook that has one of this name. Otherwise all are read."""
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_known(cls, name: str) -> str:
+        try:
+            "".encode(codecs.lookup(name).name)
+        except LookupError:
+            raise ValueError("not a known encoding; try cp1252, cp1251, gbk or cp932") from None
+        return name

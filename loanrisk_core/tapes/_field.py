@@ -1,0 +1,73 @@
+"""How a column is asked for, and what is noticed about it."""
+
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Literal
+
+Kind = Literal["text", "id", "code", "flag", "number", "integer", "rate", "date", "month"]
+
+
+@dataclass(frozen=True)
+class Field:
+    """A column to read. Names match whatever their case, spaces and punctuation."""
+
+    name: str
+    kind: Kind = "text"
+    """An `id` is text that a spreadsheet must not have rounded. A `code` is text in capitals,
+    without leading zeros. A `rate` comes back as a decimal, a `month` as its first day."""
+    aliases: tuple[str, ...] = ()
+    required: bool = True
+    """Whether the column must exist and, unless `blanks` is set, have a value in every row."""
+    blanks: bool = False
+    unit: Literal["fraction", "percent", "either"] = "fraction"
+    """What a rate with no % sign means. `either` is decided for the whole column."""
+    _: KW_ONLY
+    ceiling: float = 0.5
+    """For `either`: the largest decimal that is plausible. Larger values suggest percent."""
+    missing: tuple[str, ...] = ()
+    """The vendor's own ways to say "not available", such as `9999`."""
+    dayless: bool = False
+    """Whether the vendor writes months with no day, so that a day betrays a spreadsheet."""
+
+    @property
+    def keys(self) -> list[str]:
+        return [plain_name(name) for name in (self.name, *self.aliases)]
+
+
+def plain_name(name: str) -> str:
+    """`name` as headers are compared: `" Loan_ID "` gives `loanid`."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+@dataclass
+class Clues:
+    """What a column's cells say about its format: how many say each thing, and one that does."""
+
+    counts: Counter[str] = field(default_factory=Counter)
+    examples: dict[str, str] = field(default_factory=dict)
+
+    def __getitem__(self, clue: str) -> int:
+        return self.counts[clue]
+
+    def __add__(self, other: "Clues") -> "Clues":
+        return Clues(self.counts + other.counts, other.examples | self.examples)
+
+    def note(self, clue: str, example: object, count: int = 1) -> None:
+        if count:
+            self.counts[clue] += count
+            self.examples.setdefault(clue, str(example).strip())
+
+
+@dataclass(frozen=True)
+class Format:
+    """How one whole column is written."""
+
+    decimal: str = "."
+    bare_rates: Literal["fraction", "percent", "refused"] = "fraction"
+    dates: str = "month-first"
+    first_year: int = 1970
+    """Two-digit years fall in the hundred years from this one."""
+    doubt: str = field(default="", compare=False)
+    """Why this is only a guess, and how to settle it."""

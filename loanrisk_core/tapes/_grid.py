@@ -1,0 +1,274 @@
+"""Blocks of text to cells: the separator, the header, and the rows that do not fit."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, islice
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+from numpy.typing import NDArray
+
+from .._errors import InputError
+from . import _limits
+from ._blocks import Block, NotATable, blocks
+from ._field import plain_name
+from ._options import TapeOptions
+from ._sources import Source
+
+SAMPLE_LINES = 120
+_SEPARATORS = "\t|;,"
+_VALUE = re.compile(r"[-+($€£\s]*[.,]?\d[\d\s.,:/%)TEe+-]*")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    """Empty where the line's quotes do not balance."""
+
+
+class Cells(NamedTuple):
+    """The rows of one block that have the table's width, and those that have not."""
+
+    lines: NDArray[np.int64]
+    columns: dict[int, pa.Array]
+    """Text by position in the row; null where the cell is empty."""
+    misfits: list[Row]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A delimited table, as its first lines describe it."""
+
+    source: Source
+    options: TapeOptions
+    separator: str
+    sample: list[Row]
+    """The first rows that are not blank."""
+    width: int
+    short_rows: bool
+    """Whether the program that saved it left out empty cells at the end of a row."""
+    header: Row | None = None
+
+    @classmethod
+    def sniff(cls, source: Source, options: TapeOptions) -> "Grid":
+        first = next(blocks(source, options), Block(b"", 1, 0))
+        lines = [line.decode() for line in first.text.split(b"\n", SAMPLE_LINES)[:SAMPLE_LINES]]
+        if not first.text.strip():
+            raise NotATable(f"{source.name}: the file is empty. Export or download it again.")
+        if re.fullmatch(r'"?sep=."?\W*', lines[0], re.IGNORECASE):
+            lines[0] = ""
+        separator = max(_SEPARATORS, key=lambda each: _regularity(lines[:40], each))
+        sample = [row for row in _rows(lines, 1, separator) if filled(row.cells)]
+        if not sample:
+            raise NotATable(f"{source.name}: every cell is empty. Export or download it again.")
+        wide = [row.cells for row in sample if len(row.cells) > 1] or [sample[0].cells]
+        widths = Counter(len(cells) for cells in wide)
+        if max(widths) > _limits.COLUMNS:
+            raise InputError(
+                f"{source.name}: has {max(widths):,} columns, and the limit is "
+                f"{_limits.COLUMNS:,}. Save it with only the columns that are needed."
+            )
+        width = max(widths, key=lambda each: (widths[each], each))
+        return cls(source, options, separator, sample, width, short_rows=False)
+
+    @property
+    def name(self) -> str:
+        return self.source.name
+
+    @property
+    def names(self) -> list[str]:
+        return [cell.strip() for cell in self.header.cells] if self.header else []
+
+    @property
+    def body(self) -> list[Row]:
+        """The sample's rows below the header."""
+        return [row for row in self.sample if not self.header or row.line > self.header.line]
+
+    def headed(self, known: Collection[str] = ()) -> "Grid":
+        """This grid, with the row that has most `known` names, or else most words, as header."""
+        header = max(self.sample, key=lambda row: _known_names(row, known) if known else 0)
+        if _known_names(header, known) < 2:
+            header = self._wordiest_row()
+        body = [
+            row.cells for row in self.sample if row.line > header.line and filled(row.cells) > 1
+        ]
+        width = len(header.cells)
+        if width > 1 and not header.cells[-1].strip() and all(len(each) < width for each in body):
+            width -= 1
+        short = sum(len(cells) < width for cells in body)
+        trimmed = short >= max(2, len(body) / 10) and all(cells[-1].strip() for cells in body)
+        if body and all(len(cells) == width + 1 and cells[-1].strip() for cells in body):
+            # R writes row names with no heading over them.
+            header, width = Row(header.line, ["", *header.cells]), width + 1
+        return replace(self, header=header, width=width, short_rows=trimmed)
+
+    def _wordiest_row(self) -> Row:
+        best, most = self.sample[0], 0
+        for row in self.sample:
+            values = sum(bool(_VALUE.fullmatch(cell)) for cell in row.cells)
+            words = filled(row.cells) - values
+            if values and most > 1 and len(row.cells) >= self.width and filled(row.cells) >= most:
+                break
+            # On a tie the lower row wins over a title, but a row of values never wins.
+            if words > most or (words == most <= 2 and not values):
+                best, most = row, words
+        return best
+
+    def blocks(self) -> Iterator[Block]:
+        """The text below the header."""
+        start = 1
+        if self.header:
+            start = self.header.line + 1 + sum(cell.count("\n") for cell in self.header.cells)
+        below = (block.from_line(start) for block in blocks(self.source, self.options))
+        return (block for block in below if block.text)
+
+    def split(self, block: Block, positions: Collection[int]) -> Cells:
+        """The cells of `block` at `positions`."""
+        return self._split_plain(block, positions) or self._split_any(block, positions)
+
+    def rows_at(self, block: Block, lines: Sequence[int]) -> list[Row]:
+        """The whole rows that start on `lines`."""
+        text = block.text.split(b"\n") if lines else []
+        return [
+            _row(text[line - block.first_line].decode(), line, self.separator) for line in lines
+        ]
+
+    def _split_plain(self, block: Block, positions: Collection[int]) -> Cells | None:
+        """By Arrow, which is fast but counts rows: right only if each row is one line."""
+        if self.short_rows or self._has_loose_quotes(block.text):
+            return None
+        misfits: list[Row] = []
+
+        def set_aside(row: pyarrow.csv.InvalidRow) -> str:
+            misfits.append(_row(row.text, block.first_line + row.number - 1, self.separator))
+            return "error" if self._fitted(misfits[-1].cells) else "skip"
+
+        wanted = [str(position) for position in positions]
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.BufferReader(block.text),
+                pyarrow.csv.ReadOptions(
+                    use_threads=False,
+                    block_size=len(block.text) + 1,
+                    column_names=[str(position) for position in range(self.width)],
+                ),
+                pyarrow.csv.ParseOptions(
+                    delimiter=self.separator,
+                    newlines_in_values=True,
+                    ignore_empty_lines=False,
+                    invalid_row_handler=set_aside,
+                ),
+                pyarrow.csv.ConvertOptions(
+                    check_utf8=False,
+                    include_columns=wanted,
+                    column_types=dict.fromkeys(wanted, pa.string()),
+                    null_values=[""],
+                    strings_can_be_null=True,
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        if table.num_rows + len(misfits) != block.lines:
+            return None
+        lines = np.arange(block.first_line, block.first_line + block.lines)
+        lines = np.delete(lines, [row.line - block.first_line for row in misfits])
+        return Cells(lines, {int(n): table[n].combine_chunks() for n in wanted}, misfits)
+
+    def _has_loose_quotes(self, text: bytes) -> bool:
+        """Whether quotes follow a space, or the last is never closed: Arrow would let both pass."""
+        last_line = text[text.rfind(b"\n", 0, -1) + 1 :]
+        return last_line.count(b'"') % 2 == 1 or (
+            b'"' in text and f'{self.separator} "'.encode() in text
+        )
+
+    def _split_any(self, block: Block, positions: Collection[int]) -> Cells:
+        lines, kept, misfits = [], [], []
+        text = block.text.decode().removesuffix("\n").split("\n")
+        cut_off = None if block.text.endswith(b"\n") else block.first_line + block.lines - 1
+        for row in _rows(text, block.first_line, self.separator, self.width):
+            cells = self._fitted(row.cells)
+            if cells is None or (row.line == cut_off and len(row.cells) < self.width):
+                misfits.append(row)
+            else:
+                lines.append(row.line)
+                kept.append([cells[position] or None for position in positions])
+        columns = {
+            position: pa.array([cells[index] for cells in kept], pa.string())
+            for index, position in enumerate(positions)
+        }
+        return Cells(np.array(lines, np.int64), columns, misfits)
+
+    def _fitted(self, cells: list[str]) -> list[str] | None:
+        """`cells` at the table's width, if only empty ones at the end are extra or left out."""
+        if len(cells) >= self.width:
+            return None if filled(cells[self.width :]) else cells
+        return cells + [""] * (self.width - len(cells)) if self.short_rows and cells else None
+
+
+def filled(cells: Sequence[str]) -> int:
+    return sum(bool(cell.strip()) for cell in cells)
+
+
+def _known_names(row: Row, known: Collection[str]) -> int:
+    return len({plain_name(cell) for cell in row.cells}.intersection(known)) if known else 0
+
+
+def _regularity(lines: list[str], separator: str) -> int:
+    """How many rows `separator` cuts into the same number of cells. Many cells count double."""
+    rows = _rows([line for line in lines if separator in line], 1, separator)
+    widths = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
+    return max((count * (2 if width >= 10 else 1) for width, count in widths.items()), default=0)
+
+
+def _row(text: str, line: int, separator: str) -> Row:
+    try:
+        cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+        return Row(line, cells or [""])
+    except csv.Error:
+        return Row(line, [])
+
+
+def _rows(lines: list[str], first_line: int, separator: str, width: int = 0) -> Iterator[Row]:
+    """Rows with their line numbers. A stray quote costs its own line and no other."""
+    index = 0
+    while index < len(lines):
+        cells, span = lines[index].split(separator), 1
+        if '"' in lines[index]:
+            cells, span = _quoted_row(lines, index, separator, width)
+        yield Row(first_line + index, cells)
+        index += span
+
+
+def _quoted_row(lines: list[str], index: int, separator: str, width: int) -> tuple[list[str], int]:
+    ahead = (lines[each] + "\n" for each in range(index, len(lines)))
+    # The two empty lines let a quote that is never closed show, by running past the end.
+    feed = chain(islice(ahead, _limits.LINES_IN_A_ROW), ["", ""])
+    reader = csv.reader(feed, delimiter=separator, skipinitialspace=True)
+    try:
+        cells = next(reader)
+    except csv.Error:
+        return [], 1
+    span = reader.line_num
+    if span == 1:
+        return cells, 1
+    never_closed = span > min(len(lines) - index, _limits.LINES_IN_A_ROW)
+    swallows_a_row = any(
+        "\n" in cell
+        and cell.count(separator) >= max(len(cells) - 1, 2)
+        and _holds_rows(cell, separator)
+        for cell in cells
+    )
+    if never_closed or swallows_a_row or (width and len(cells) != width):
+        return [], 1
+    return cells, span
+
+
+def _holds_rows(cell: str, separator: str) -> bool:
+    """Whether a quoted cell is made of values, as prose with commas in it is not."""
+    pieces = cell.split(separator)
+    return sum(not piece or bool(_VALUE.fullmatch(piece)) for piece in pieces) >= len(pieces) / 3

@@ -1,0 +1,238 @@
+"""Columns of numbers and rates: `1,234.50`, `1.234,50`, `$12`, `(12)`, `7.5%`, `36 months`."""
+
+import math
+import re
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ._cells import NO_VALUE, Distinct, Typed, tidy
+from ._field import Clues, Field, Format
+from ._options import TapeOptions
+
+LARGEST = 1e15
+"""No amount is this large, and beyond it a double no longer holds cents."""
+
+_DECORATED = re.compile(
+    r"(?P<before>(?:[-+(\u2212$€£¥\s]|US\$|USD|EUR|GBP)*)"
+    r"(?P<digits>[\d.,](?:[\d.,]|[ '\u2019](?=\d{3}))*(?:[Ee][-+]?\d{1,3})?)"
+    r"(?P<after>(?:[-)%$€£\s]|USD|EUR|GBP|(?i:months?|mos?)\b)*)",
+    re.ASCII,
+)
+_WITH_POINT = re.compile(
+    r"(?=\.?\d)(\d*|[1-9]\d{0,2}(,\d{3})+|[1-9]\d?(,\d\d)+,\d{3})(\.\d*)?([Ee][-+]?\d+)?"
+)
+_ACCOUNTING_ZERO = re.compile(r"\s*[$€£]\s*-\s*|\s*-\s*[$€£]\s*|\s*-\s{2,}")
+_SWAP_MARKS = str.maketrans(".,", ",.")
+_NO_GAPS = str.maketrans("", "", " '\u2019")
+_SAMPLE = 64
+
+
+class _Number(NamedTuple):
+    """One text read in both ways. NaN stands for no value, and infinity for an unreadable one."""
+
+    with_point: float
+    with_comma: float
+    percent: bool = False
+
+
+class Numbers:
+    """A column of numbers, whole numbers or rates."""
+
+    def __init__(self, field: Field, cells: pa.Array) -> None:
+        self._field = field
+        self.clues = Clues()
+        self._percent: NDArray[np.bool_] | bool = False
+        plain = _plain_numbers(cells)
+        if plain is None:
+            self._read_each_text(cells)
+        else:
+            self._with_point = self._without_sentinels(plain)
+            self._cells, self._with_comma = cells, None
+            self._note_plain_marks(cells)
+        if field.kind == "rate":
+            self._note_sizes()
+
+    def _read_each_text(self, cells: pa.Array) -> None:
+        distinct = Distinct(cells)
+        numbers = [_read(text, self._field) for text in distinct.texts]
+        for text, number, count in zip(distinct.texts, numbers, distinct.counts(), strict=True):
+            self._note_mark(text, number, count)
+
+        def spread(values: list[float]) -> NDArray[np.float64]:
+            column = distinct.spread(values, pa.float64()).values
+            return self._without_sentinels(column.to_numpy(zero_copy_only=False))
+
+        self._with_point = spread([number.with_point for number in numbers])
+        self._with_comma = spread([number.with_comma for number in numbers])
+        percent = distinct.spread([number.percent for number in numbers], pa.bool_()).values
+        self._percent = percent.fill_null(False).to_numpy(zero_copy_only=False)
+
+    def _note_plain_marks(self, cells: pa.Array) -> None:
+        """Usually the first few cells prove the point, and the others need not be looked at."""
+        if _has_no_point(cells):
+            return
+        first = cells.slice(0, _SAMPLE).drop_null().to_pylist()
+        proof = next((t for t in first if "." in t and _read(t, self._field)[1] == math.inf), None)
+        if proof:
+            self.clues.note(".", proof, len(cells) - cells.null_count)
+            return
+        dotted = cells.filter(pc.match_substring(cells, "."))
+        doubtful = pc.match_substring_regex(dotted, r"^[-+]?[1-9]\d{0,2}\.\d{3}$")
+        for clue, texts in ((".", pc.invert(doubtful)), ("doubtful .", doubtful)):
+            if found := dotted.filter(texts):
+                self.clues.note("." if self._field.kind == "rate" else clue, found[0], len(found))
+
+    def _note_mark(self, text: str, number: _Number, count: int) -> None:
+        with_point, with_comma = math.isfinite(number[0]), math.isfinite(number[1])
+        if with_point != with_comma:
+            self.clues.note("." if with_point else ",", text, count)
+        elif with_point and number.with_point != number.with_comma:
+            self.clues.note("doubtful ." if "." in text else "doubtful ,", text, count)
+
+    def _note_sizes(self) -> None:
+        values = self._with_point
+        if self._with_comma is not None:
+            values = np.where(np.isinf(values), self._with_comma, values)
+        telling = np.isfinite(values) & (values != 0)
+        large = np.abs(values) > self._field.ceiling
+        bare = telling & np.logical_not(self._percent)
+        for clue, rows in (
+            ("%", telling & ~bare),
+            ("large", bare & large),
+            ("small", bare & ~large),
+        ):
+            if count := int(np.count_nonzero(rows)):
+                self.clues.note(clue, f"{values[rows.argmax()]:g}", count)
+
+    def _without_sentinels(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        sentinels = [float(text) for text in self._field.missing if text.lstrip("-").isdigit()]
+        return np.where(np.isin(values, sentinels), np.nan, values) if sentinels else values
+
+    @staticmethod
+    def decide(field: Field, own: Clues, file: Clues, options: TapeOptions) -> Format:
+        format_ = _decide_decimal(field, own, file, options)
+        return _decide_unit(format_, field, own, options) if field.kind == "rate" else format_
+
+    @staticmethod
+    def complaint(field: Field, text: str, format_: Format) -> str:
+        number = _read(text, field)
+        value, other = number[:2] if format_.decimal == "." else number[1::-1]
+        if math.isinf(value) and math.isfinite(other):
+            used, usual = ("comma", "point") if format_.decimal == "." else ("point", "comma")
+            return f"uses a decimal {used}, but other rows use a {usual}"
+        if not math.isfinite(value):
+            return "is not a number"
+        if abs(value) >= (2**31 if field.kind == "integer" else LARGEST):
+            return "is too large"
+        if field.kind == "rate":
+            return "has no % sign, but other rows have one"
+        return "is not a whole number"
+
+    def typed(self, format_: Format) -> Typed:
+        if format_.decimal == "," and self._with_comma is None:
+            self._read_each_text(self._cells)
+        values = self._with_point if format_.decimal == "." else self._with_comma
+        assert values is not None
+        unreadable = np.abs(values) >= (2**31 if self._field.kind == "integer" else LARGEST)
+        if unreadable.any():
+            values = np.where(unreadable, np.nan, values)
+        empty = np.isnan(values)
+        if self._field.kind == "integer":
+            whole = np.where(empty, 0, values).astype(np.int32)
+            unreadable |= (whole != values) & ~empty
+            values = whole
+        elif self._field.kind == "rate":
+            if format_.bare_rates == "refused":
+                unreadable |= np.logical_not(self._percent) & (values != 0) & ~empty
+            # Rounding makes 9.91% the very double that 0.0991 is.
+            scaled = np.round(values / 100, 14)
+            values = np.where(self._percent | (format_.bare_rates == "percent"), scaled, values)
+        column = pa.array(values, mask=empty if empty.any() else None)
+        return Typed(column, unreadable if unreadable.any() else None)
+
+
+def _plain_numbers(cells: pa.Array) -> NDArray[np.float64] | None:
+    """The values, if every cell is as a program writes it."""
+    try:
+        # A cast that fails is slow, so a few cells are tried first.
+        pc.cast(cells.slice(0, _SAMPLE), pa.float64())
+        values: NDArray[np.float64] = pc.cast(cells, pa.float64()).to_numpy(zero_copy_only=False)
+    except pa.ArrowInvalid:
+        return None
+    return values
+
+
+def _has_no_point(cells: pa.Array) -> bool:
+    characters = cells.buffers()[2]
+    return characters is None or not (np.frombuffer(characters, np.uint8) == ord(".")).any()
+
+
+def _read(raw: str, field: Field) -> _Number:
+    text = tidy(raw)
+    if _ACCOUNTING_ZERO.fullmatch(raw):
+        return _Number(0.0, 0.0)
+    if text.lower() in NO_VALUE or text in field.missing:
+        return _Number(math.nan, math.nan)
+    found = _DECORATED.fullmatch(text) if len(text) < 100 else None
+    if not found:
+        return _Number(math.inf, math.inf)
+    around, digits = found["before"] + found["after"], found["digits"].translate(_NO_GAPS)
+    minuses = around.count("-") + around.count("\u2212") + around.count("(")
+    percent = "%" in around
+    if minuses > 1 or around.count("(") != around.count(")") or (percent and field.kind != "rate"):
+        return _Number(math.inf, math.inf)
+
+    def value(digits: str) -> float:
+        # A rate has no thousands, so its one mark can only be the decimal one.
+        if not _WITH_POINT.fullmatch(digits) or (field.kind == "rate" and "," in digits):
+            return math.inf
+        return float(digits.replace(",", "")) * (-1 if minuses else 1)
+
+    return _Number(value(digits), value(digits.translate(_SWAP_MARKS)), percent)
+
+
+def _decide_decimal(field: Field, own: Clues, file: Clues, options: TapeOptions) -> Format:
+    doubts = own["doubtful ."] + own["doubtful ,"]
+    if own["."] + own[","] >= doubts:
+        return Format("," if own[","] > own["."] else ".")
+    if options.decimal != "auto":
+        return Format(options.decimal)
+    for mark, other in (".,", ",."):
+        if file[mark] > 10 * file[other]:
+            return Format(mark)
+    if not (own["doubtful ,"] or file[","] or file["semicolons"]):
+        return Format(".")
+    if field.kind == "integer" and not own["doubtful ."]:
+        return Format(".")
+    example = own.examples.get("doubtful ,") or own.examples["doubtful ."]
+    return Format(
+        doubt=f'"{example}" may have a decimal mark or a thousands mark, and nothing in the file '
+        'says which. Set decimal = "." or decimal = "," under [tapes] in loanrisk.toml.'
+    )
+
+
+def _decide_unit(format_: Format, field: Field, own: Clues, options: TapeOptions) -> Format:
+    large, small = own["large"], own["small"]
+    if own["%"]:
+        return replace(format_, bare_rates="refused")
+    if own["% in header"] and (large or field.unit != "either"):
+        return replace(format_, bare_rates="percent")
+    if field.unit != "either":
+        return replace(format_, bare_rates=field.unit)
+    format_ = replace(format_, bare_rates="percent" if large > small else "fraction")
+    # Percent columns have some small values, as 0.5% of a limit is. Fractions have few large ones.
+    if small <= large / 2 if large > small else large <= small / 20:
+        return format_
+    if options.rates != "auto":
+        return replace(format_, bare_rates=options.rates)
+    return replace(
+        format_,
+        doubt=f"{own.examples['large']} looks like a percentage and {own.examples['small']} like a "
+        'fraction. Use one unit, or set rates = "percent" or rates = "fraction" under [tapes] in '
+        "loanrisk.toml.",
+    )

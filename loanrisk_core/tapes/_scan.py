@@ -1,0 +1,213 @@
+"""The one reader: a grid's columns to typed rows, block by block and in parallel.
+
+A column's format is decided for the whole column. Blocks are converted on what the first block
+and they themselves show; at the end the clues of all blocks are added up, and if they overturn a
+choice the table is read again.
+"""
+
+import os
+import re
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+import pyarrow as pa
+
+from .._errors import InputError
+from ._blocks import Block
+from ._cells import as_mask
+from ._dates import Dates
+from ._field import Clues, Field, Format, Kind, plain_name
+from ._grid import Cells, Grid, Row, filled
+from ._numbers import Numbers
+from ._words import Words
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+TOTAL = re.compile(r"\W*(grand |sub.?)?(totals?|sum|summe|gesamt)\W*", re.IGNORECASE)
+_THREADS = min(os.cpu_count() or 1, 8)
+_READERS: dict[Kind, type[Words | Numbers | Dates]] = {
+    **dict.fromkeys(("text", "id", "code", "flag"), Words),
+    **dict.fromkeys(("number", "integer", "rate"), Numbers),
+    **dict.fromkeys(("date", "month"), Dates),
+}
+
+
+class Reject(NamedTuple):
+    """A line that could not be read."""
+
+    line: int
+    reason: str
+    column: str = ""
+
+
+class Batch(NamedTuple):
+    rows: pa.Table
+    """A column for each field, and `source_line`."""
+    rejects: list[Reject]
+    notes: int
+    """Lines that are not data: totals, repeated headers, dividers. Blank ones are not counted."""
+
+
+class _Converted(NamedTuple, Generic[T]):
+    result: T
+    clues: dict[Field, Clues]
+    formats: dict[Field, Format]
+
+
+def locate(grid: Grid, fields: Iterable[Field]) -> dict[Field, int]:
+    """The position of each field that the header names. A field's first name is preferred."""
+    keys = [plain_name(name) for name in grid.names[: grid.width]]
+    positions = {}
+    for each in fields:
+        key = next((key for key in each.keys if key and key in keys), None)
+        found = [position for position, other in enumerate(keys) if other == key]
+        exact = [position for position in found if grid.names[position] == each.name]
+        if len(found) > 1 and len(exact) != 1:
+            numbers = " and ".join(str(position + 1) for position in found)
+            raise InputError(
+                f'{grid.name}: columns {numbers} are both called "{grid.names[found[0]]}". '
+                "Rename or remove one."
+            )
+        if found:
+            positions[each] = (exact or found)[0]
+    return positions
+
+
+@dataclass
+class Scan:
+    """A reading of some columns of a grid."""
+
+    grid: Grid
+    positions: Mapping[Field, int]
+    _settled: dict[Field, Format] | None = None
+    _prior: dict[Field, Clues] = field(default_factory=dict)
+
+    def run(self, each: Callable[[Batch], T], gather: Callable[[Iterator[T]], R]) -> R:
+        """Apply `each` to the batches, in parallel, and `gather` to the results, in order.
+
+        `gather` is called a second time if the table has to be read again.
+        """
+        clues = {column: Clues() for column in self.positions}
+        used: set[tuple[Field, Format]] = set()
+
+        def results() -> Iterator[T]:
+            for result, found, formats in self._converted(each):
+                for column in self.positions:
+                    clues[column] += found[column]
+                    if found[column].counts:
+                        used.add((column, formats[column]))
+                yield result
+
+        gathered = gather(results())
+        self._settled = self._decide(clues)
+        for column, format_ in self._settled.items():
+            if format_.doubt:
+                raise InputError(f"{self.grid.name}, column {self.label(column)}: {format_.doubt}")
+        if all(format_ == self._settled[column] for column, format_ in used):
+            return gathered
+        return gather(converted.result for converted in self._converted(each))
+
+    def label(self, column: Field) -> str:
+        position = self.positions[column]
+        names = self.grid.names
+        return (
+            f'"{names[position]}"' if position < len(names) else f"{position + 1} ({column.name})"
+        )
+
+    def _converted(self, each: Callable[[Batch], T]) -> Iterator[_Converted[T]]:
+        blocks = self.grid.blocks()
+        first = self._convert(next(blocks, Block(b"", 1, 0)), each)
+        self._prior = first.clues
+        yield first
+        with ThreadPoolExecutor(_THREADS) as pool:
+            pending: deque[Future[_Converted[T]]] = deque()
+            for block in blocks:
+                pending.append(pool.submit(self._convert, block, each))
+                if len(pending) > _THREADS:
+                    yield pending.popleft().result()
+            yield from (future.result() for future in pending)
+
+    def _decide(self, clues: Mapping[Field, Clues]) -> dict[Field, Format]:
+        file = sum(clues.values(), Clues())
+        file.note("semicolons", ";", self.grid.separator == ";")
+        formats = {}
+        for column, own in clues.items():
+            header = Clues()
+            header.note("% in header", "%", "%" in self.label(column))
+            decide = _READERS[column.kind].decide
+            formats[column] = decide(column, own + header, file, self.grid.options)
+        return formats
+
+    def _convert(self, block: Block, each: Callable[[Batch], T]) -> _Converted[T]:
+        cells = self.grid.split(block, sorted(set(self.positions.values())))
+        readers = {
+            column: _READERS[column.kind](column, cells.columns[position])
+            for column, position in self.positions.items()
+        }
+        clues = {column: reader.clues + Clues() for column, reader in readers.items()}
+        formats = self._settled or self._decide(
+            {column: own + self._prior.get(column, Clues()) for column, own in clues.items()}
+        )
+        columns, faults = {}, {}
+        for column, reader in readers.items():
+            columns[column.name], unreadable = reader.typed(formats[column])
+            if column.required and not column.blanks and columns[column.name].null_count:
+                empty = as_mask(columns[column.name].is_null())
+                faults = dict.fromkeys(np.flatnonzero(empty).tolist(), (column, False)) | faults
+            if unreadable is not None:
+                faults |= dict.fromkeys(np.flatnonzero(unreadable).tolist(), (column, True))
+        rows = pa.table(columns | {"source_line": cells.lines})
+        return _Converted(each(self._batch(block, cells, rows, faults, formats)), clues, formats)
+
+    def _batch(
+        self,
+        block: Block,
+        cells: Cells,
+        rows: pa.Table,
+        faults: Mapping[int, tuple[Field, bool]],
+        formats: Mapping[Field, Format],
+    ) -> Batch:
+        """Take out the rows with `faults`, and tell bad rows from notes."""
+        faulty = self.grid.rows_at(block, cells.lines[list(faults)].tolist())
+        rejects = [(row, self._misfit(row, block)) for row in cells.misfits]
+        for row, (index, (column, unreadable)) in zip(faulty, faults.items(), strict=True):
+            text = (cells.columns[self.positions[column]][index].as_py() or "").strip()
+            complaint = "is empty" if not text else f'"{text[:40]}" is no value'
+            if unreadable:
+                why = _READERS[column.kind].complaint(column, text, formats[column])
+                complaint = f'"{text[:40]}" {why}'
+            rejects.append((row, Reject(row.line, complaint, self.label(column))))
+        rejects = [(row, why) for row, why in rejects if filled(row.cells) or not row.cells]
+        bad = sorted(why for row, why in rejects if not self._is_note(row.cells))
+        if faults:
+            keep = np.ones(rows.num_rows, bool)
+            keep[list(faults)] = False
+            rows = rows.filter(keep)
+        return Batch(rows, bad, len(rejects) - len(bad))
+
+    def _misfit(self, row: Row, block: Block) -> Reject:
+        is_last = row.line == block.first_line + block.lines - 1 and not block.text.endswith(b"\n")
+        reason = f"has {len(row.cells)} fields where the table has {self.grid.width}"
+        if not row.cells:
+            reason = "has a quote that is never closed"
+        cut_off = is_last and len(row.cells) < self.grid.width
+        return Reject(row.line, f"is cut off: it {reason}" if cut_off else reason)
+
+    def _is_note(self, cells: list[str]) -> bool:
+        texts = [cell.strip() for cell in cells if cell.strip()]
+        if not texts:
+            return False
+        first = texts[0]
+        if TOTAL.fullmatch(first) or first.startswith(("# ", "```", "sep=")):
+            return True
+        is_prose = len(first.split()) >= 3 and first[0].isalpha()
+        is_rule = not "".join(texts).strip("-=_*+ ")
+        if is_rule or (is_prose and len(texts) == 1):
+            return True
+        names = {plain_name(name) for name in self.grid.names} - {""}
+        return sum(plain_name(text) in names for text in texts) > max(1, len(texts) * 0.8)

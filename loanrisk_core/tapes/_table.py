@@ -1,0 +1,110 @@
+"""Small plain tables, read whole: exposures, series, trades, commercial mortgages."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from difflib import get_close_matches
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from .._errors import InputError
+from ._blocks import NotATable
+from ._field import Field, plain_name
+from ._grid import Grid
+from ._options import TapeOptions
+from ._scan import TOTAL, Batch, Scan, locate
+from ._sources import sources
+
+_PANDAS_TYPES = {pa.int32(): pd.Int64Dtype(), pa.bool_(): pd.BooleanDtype()}
+_EMPTY_TYPES = {
+    **dict.fromkeys(("text", "id", "code"), pa.string()),
+    **dict.fromkeys(("number", "rate"), pa.float64()),
+    **dict.fromkeys(("date", "month"), pa.date32()),
+    "integer": pa.int32(),
+    "flag": pa.bool_(),
+}
+
+
+def read_table(
+    path: Path | str, fields: Sequence[Field], options: TapeOptions | None = None
+) -> pd.DataFrame:
+    """The table in `path`: a column for each field, and the `source_line` of each row.
+
+    Titles, totals, repeated headers and blank rows are passed over. Any other row that cannot be
+    read raises `InputError`. An optional column that the file lacks comes back empty.
+    """
+    with _grid(Path(path), fields, options or TapeOptions()) as grid:
+        positions = locate(grid, fields)
+        _require(grid, [each for each in fields if each.required and each not in positions], fields)
+        batches: list[Batch] = Scan(grid, positions).run(lambda batch: batch, list)
+    if rejects := [reject for batch in batches for reject in batch.rejects]:
+        line, reason, column = rejects[0]
+        place = f"{grid.name} line {line}" + (f", column {column}" if column else "")
+        others = f" and {len(rejects) - 1:,} more after it" if len(rejects) > 1 else ""
+        raise InputError(f"{place}: {reason}. Fix or remove the row{others}.")
+    rows = pa.concat_tables(batch.rows for batch in batches)
+    if not rows.num_rows:
+        raise InputError(f"{grid.name}: has a header but no rows. Export or download it again.")
+    absent = {each.name: pa.nulls(rows.num_rows, _EMPTY_TYPES[each.kind]) for each in fields}
+    present = {name: rows[name] for name in rows.column_names}
+    table = pa.table(absent | present)
+    frame: pd.DataFrame = table.to_pandas(date_as_object=False, types_mapper=_PANDAS_TYPES.get)
+    return _without_total(frame)
+
+
+def read_header(path: Path | str, options: TapeOptions | None = None) -> list[str]:
+    """The column names of the table in `path`, as written."""
+    with _grid(Path(path), (), options or TapeOptions()) as grid:
+        return [name for name in grid.names if plain_name(name) and not is_index(name)]
+
+
+def is_index(name: str) -> bool:
+    """Whether `name` is what pandas calls a column that had no heading."""
+    return name.startswith(("Unnamed: ", "__index_level_"))
+
+
+@contextmanager
+def _grid(path: Path, fields: Sequence[Field], options: TapeOptions) -> Iterator[Grid]:
+    """The one table in `path`, or the one among several that has the required columns."""
+    known = {key for each in fields for key in each.keys}
+    with sources(path, options) as found:
+        grids = []
+        for source in found:
+            with suppress(*([NotATable] if len(found) > 1 else [])):
+                grids.append(Grid.sniff(source, options).headed(known))
+        if not grids:
+            raise InputError(f"{path.name}: holds no table. Export or download it again.")
+        required = [each for each in fields if each.required]
+        fitting = [g for g in grids if g.width > 1 and len(locate(g, required)) == len(required)]
+        if len(fitting) > 1:
+            raise InputError(
+                f"{path.name}: holds several tables ({', '.join(g.name for g in fitting[:5])}). "
+                "Hand in one, or name a workbook's sheet with sheet under [tapes] in loanrisk.toml."
+            )
+        yield (fitting or grids)[0]
+
+
+def _require(grid: Grid, absent: list[Field], fields: Sequence[Field]) -> None:
+    if not absent:
+        return
+    known = {key for each in fields for key in each.keys}
+    spare = {plain_name(name): name for name in grid.names if plain_name(name) not in known}
+    close = get_close_matches(absent[0].keys[0], spare, n=1, cutoff=0.7)
+    wanted = ", ".join(f'"{each.name}"' for each in absent)
+    header = ", ".join(name[:30] for name in grid.names[:12]) + (", ..." * (grid.width > 12))
+    advice = (
+        f'Rename "{spare[close[0]]}" if that is it.' if close else "Add or rename what it lacks."
+    )
+    raise InputError(f"{grid.name}: has no column {wanted}. Its header is: {header}. {advice}")
+
+
+def _without_total(frame: pd.DataFrame) -> pd.DataFrame:
+    """Drop a last row that is called a total and is one. A firm, too, may be called Total."""
+    if not any(isinstance(cell, str) and TOTAL.fullmatch(cell) for cell in frame.iloc[-1]):
+        return frame
+    amounts = frame.select_dtypes(float)
+    sums = amounts.iloc[:-1].sum()
+    is_sum = np.isclose(sums, amounts.iloc[-1], rtol=1e-4) & (sums != 0)
+    return frame.iloc[:-1] if is_sum.any() else frame
