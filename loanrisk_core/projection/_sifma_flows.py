@@ -1,0 +1,115 @@
+"""Cash flows of level-payment loans at assumed speeds, by SIFMA's Standard Formulas (1999)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import InputError
+from .._measures import Floats
+from ._sifma_speeds import Speed, scheduled_balance
+
+
+@dataclass(frozen=True)
+class StandardFlows:
+    """Amounts by [loan, month]. Column 0 is the first projected month."""
+
+    begin_balance: Floats
+    """Performing balance at the start of the month."""
+    end_balance: Floats
+    """Performing balance at its end."""
+    in_foreclosure: Floats
+    """Defaulted balance that still awaits liquidation at the month's end."""
+    interest: Floats
+    """At the net coupon, with any that is advanced."""
+    scheduled: Floats
+    """Scheduled principal of performing loans."""
+    advanced: Floats
+    """Scheduled principal advanced on defaulted loans."""
+    prepaid: Floats
+    defaulted: Floats
+    recovery: Floats
+    loss: Floats
+    """Booked, like the recovery, in the month of liquidation."""
+
+    @property
+    def principal(self) -> Floats:
+        """All the principal that the holder receives."""
+        return self.scheduled + self.advanced + self.prepaid + self.recovery
+
+    @property
+    def cash(self) -> Floats:
+        return self.interest + self.principal
+
+
+def standard_flows(
+    balance: ArrayLike,
+    coupon: ArrayLike,
+    remaining_months: ArrayLike,
+    *,
+    age: ArrayLike = 0,
+    net_coupon: ArrayLike | None = None,
+    prepayment: Speed | None = None,
+    default: Speed | None = None,
+    severity: ArrayLike = 0.0,
+    lag_months: int = 0,
+    advanced: bool = False,
+) -> StandardFlows:
+    """Project loans or pools that have made `age` payments. Arrays have one value a loan.
+
+    A month's defaults are MDR x the performing balance, and its prepayments SMM x that balance
+    after scheduled principal. A default is liquidated `lag_months` later, losing `severity` x its
+    balance at default. None starts in a loan's last `lag_months`, so all end by maturity. If
+    `advanced`, the servicer pays interest and scheduled principal until liquidation.
+    """
+    net_coupon = coupon if net_coupon is None else net_coupon
+    given = map(np.atleast_1d, (balance, coupon, remaining_months, age, net_coupon, severity))
+    opening, gross, term, seasoning, net, lost = (
+        column.astype(np.float64)[:, None] for column in np.broadcast_arrays(*given)
+    )
+    _require(np.isfinite(opening), "Every balance must be a number.")
+    _require((abs(gross) < 12) & (abs(net) < 12), "Every coupon must be a decimal, such as 0.06.")
+    _require((term >= 1) & (term % 1 == 0), "Remaining months must be whole, and at least 1.")
+    _require((seasoning >= 0) & (lag_months >= 0), "Ages and the lag must be 0 or more months.")
+    _require((lost >= 0) & (lost <= 1), "Severity must be from 0 to 1. Write 35% as 0.35.")
+
+    month = np.arange(int(term.max(initial=1)) + 1)
+    factor = scheduled_balance(1.0, gross / 12, term, month)
+    before, after, month = factor[:, :-1], factor[:, 1:], month[1:]
+    nothing = np.zeros_like(after)
+    mdr = default.monthly(seasoning + month) * (month <= term - lag_months) if default else nothing
+    smm = np.minimum(prepayment.monthly(seasoning + month), 1 - mdr) if prepayment else nothing
+
+    # Amounts are kept per unit of scheduled balance, which makes the recursion a running product.
+    surviving = opening * np.cumprod(1 - mdr - smm, axis=1)
+    entering = np.hstack([opening, surviving[:, :-1]])
+    failing = entering * mdr
+    defaulted = failing * before
+    waiting = failing if advanced else defaulted
+    leaving = _delayed(waiting, lag_months)
+    held = np.cumsum(waiting, axis=1) - np.cumsum(leaving, axis=1)
+    liquidated = leaving * before if advanced else leaving
+    claimed = _delayed(defaulted, lag_months) * lost
+    loss = np.where(abs(claimed) < abs(liquidated), claimed, liquidated)
+    earning = (entering + _delayed(held, 1) if advanced else entering - failing) * before
+    return StandardFlows(
+        begin_balance=entering * before,
+        end_balance=surviving * after,
+        in_foreclosure=held * after if advanced else held,
+        interest=earning * net / 12,
+        scheduled=(entering - failing) * (before - after),
+        advanced=held * (before - after) if advanced else nothing,
+        prepaid=entering * after * smm,
+        defaulted=defaulted,
+        recovery=liquidated - loss,
+        loss=loss,
+    )
+
+
+def _delayed(amounts: Floats, months: int) -> Floats:
+    return np.pad(amounts, ((0, 0), (months, 0)))[:, : amounts.shape[1]]
+
+
+def _require(holds: ArrayLike, rule: str) -> None:
+    if not np.all(holds):
+        raise InputError(f"Loan {np.argmin(holds) + 1}: {rule}")

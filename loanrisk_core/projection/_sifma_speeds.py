@@ -1,0 +1,93 @@
+"""Prepayment and default speeds, and level-payment arithmetic.
+
+Source: SIFMA, Standard Formulas for the Analysis of Mortgage-Backed Securities (1999). Arguments
+broadcast. `age` is 1 in the month of a loan's first payment.
+"""
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import InputError
+from .._measures import Floats
+
+Convention = Literal["cpr", "smm", "psa", "abs", "cdr", "mdr", "sda"]
+
+
+def monthly_rate(annual: ArrayLike) -> Floats:
+    """SMM from CPR, or MDR from CDR: 1 - (1 - annual)^(1/12)."""
+    return 1 - (1 - np.asarray(annual, dtype=np.float64)) ** (1 / 12)
+
+
+def annual_rate(monthly: ArrayLike) -> Floats:
+    """CPR from SMM, or CDR from MDR: 1 - (1 - monthly)^12."""
+    return 1 - (1 - np.asarray(monthly, dtype=np.float64)) ** 12
+
+
+@dataclass(frozen=True, eq=False)
+class Speed:
+    """A prepayment or default assumption in one of the market's conventions.
+
+    `value` is a decimal (0.06 is 6% CPR), except that PSA and SDA are as quoted (150 is 150 PSA).
+    It is a number, a column with a row for each loan, or a curve by projected month along its last
+    axis, whose last value holds from then on.
+    """
+
+    convention: Convention
+    value: ArrayLike
+
+    def __post_init__(self) -> None:
+        if self.convention not in get_args(Convention):
+            known = ", ".join(get_args(Convention))
+            raise InputError(f'"{self.convention}" is not a kind of speed. Choose from: {known}.')
+        values = np.asarray(self.value, dtype=np.float64)
+        ramp = self.convention in ("psa", "sda")
+        if not values.size or not np.all((values >= 0) & (values <= (1e5 if ramp else 1))):
+            way_out = "Write 150% of the curve as 150." if ramp else "Write 6% as 0.06."
+            raise InputError(f"{self.convention.upper()} {self.value} is out of range. {way_out}")
+
+    def monthly(self, age: ArrayLike) -> Floats:
+        """The SMM or MDR at each `age`, whose last axis is the projected month."""
+        months = np.asarray(age, dtype=np.float64)
+        value = np.asarray(self.value, dtype=np.float64)
+        if value.ndim and months.ndim:
+            value = value[..., np.minimum(np.arange(months.shape[-1]), value.shape[-1] - 1)]
+        value, months = np.broadcast_arrays(value, months)
+        match self.convention:
+            case "smm" | "mdr":
+                return value.copy()
+            case "cpr" | "cdr":
+                return monthly_rate(value)
+            case "abs":
+                # A fixed share of the original loans leaves each month, until none is left.
+                left = 1 - value * (months - 1)
+                return np.divide(value, left, out=np.ones(value.shape), where=left > value)
+            case "psa":
+                benchmark = np.interp(months, [0, 30], [0, 0.06])
+            case "sda":
+                benchmark = np.interp(months, [0, 30, 60, 120], [0, 0.006, 0.006, 0.0003])
+        return monthly_rate(np.minimum(benchmark * value / 100, 1))
+
+
+def annuity(rate: ArrayLike, periods: ArrayLike) -> Floats:
+    """Present value of 1 a period at `rate` a period. It is `periods` at a rate of zero."""
+    rates, count = np.broadcast_arrays(
+        np.asarray(rate, np.float64), np.asarray(periods, np.float64)
+    )
+    paid_off = -np.expm1(-count * np.log1p(rates))
+    return np.divide(paid_off, rates, out=count.copy(), where=rates != 0)
+
+
+def level_payment(balance: ArrayLike, rate: ArrayLike, periods: ArrayLike) -> Floats:
+    """The payment that repays `balance` over `periods`, at `rate` a period."""
+    return np.asarray(balance, dtype=np.float64) / annuity(rate, periods)
+
+
+def scheduled_balance(
+    balance: ArrayLike, rate: ArrayLike, periods: ArrayLike, paid: ArrayLike
+) -> Floats:
+    """What is left of `balance` after `paid` of its `periods` level payments."""
+    left = np.maximum(np.subtract(periods, paid), 0)
+    return level_payment(balance, rate, periods) * annuity(rate, left)
