@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from .._history import History, Product, VintageFiles
 from .._months import as_month
 from ..economy import Economy, known_at
 from ..economy._economy import month_numbers
-from . import _borrowers, _tapes, _world
+from . import _borrowers, _series, _tapes, _world
 from ._lives import SERIOUS, Law, roll
 from ._tables import loans_table, months_table
 from ._truth import TRUTHS, Truth
@@ -64,6 +64,8 @@ class Book:
     def __post_init__(self) -> None:
         if self.product not in TRUTHS:
             raise InputError(f'"{self.product}" is not a product. Choose consumer or mortgage.')
+        if self.cycle not in get_args(_world.Cycle):
+            raise InputError(f'"{self.cycle}" is not a cycle. Choose recession, random or none.')
         if self.loans < 1 or self.seed < 0 or not self.shock_sd >= 0:
             raise InputError("A book needs a loan, and a seed and shock_sd that are not negative.")
         months = [as_month(each) for each in (self.first_issue, self.last_issue, self.last_month)]
@@ -126,6 +128,15 @@ class Book:
             for number, batch in enumerate(self._batches(year))
         )
         return _tapes.write(self.product, batches, Path(folder), last, cut, monthly=monthly)
+
+    def write_series(self, folder: Path) -> None:
+        """Write the economy as FRED downloads, national and by state."""
+        if self.cycle != "none":
+            _series.write_fred(self._figures, Path(folder))
+
+    def write_scenarios(self, folder: Path) -> None:
+        """Write a baseline, a severe scenario and their history, as the Federal Reserve does."""
+        _series.write_scenarios(self._law.economy, Path(folder))
 
     @cached_property
     def _figures(self) -> pd.DataFrame:

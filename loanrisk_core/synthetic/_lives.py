@@ -164,7 +164,7 @@ def _settle(
     state = np.where(age - late >= term, MATURED, state)
     severity = np.zeros(len(loan))
     rows = np.flatnonzero(defaulting)
-    mean = 1 / (1 + np.exp(-score(truth.severity, regressors.of(rows))))
+    mean = np.clip(score(truth.severity, regressors.of(rows)), 0.03, 0.97)
     precision = truth.severity_precision
     severity[rows] = random.beta(mean * precision, (1 - mean) * precision, len(rows))
     end = np.where(state <= SERIOUS, scheduled, 0.0)

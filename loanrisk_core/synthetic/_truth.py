@@ -33,7 +33,7 @@ class Truth:
     moves: Mapping[str, Mapping[str, Terms]]
     """From state, to state, regressor: the coefficient in the log odds of moving over staying."""
     severity: Terms
-    """The log odds of the mean loss given default, which has a beta distribution."""
+    """The mean loss given default, held from 3% to 97%. A loss has a beta distribution."""
     severity_precision: float
     """That distribution's a + b."""
 
@@ -65,7 +65,7 @@ def seasoning(age: Floats) -> Floats:
 
 def incentive(coupon: Floats, mortgage_rate: Floats) -> Floats:
     """The S-curve of refinancing, from 0 to 1."""
-    return 1 / (1 + np.exp(-(coupon - mortgage_rate - 0.01) / 0.004))
+    return 1 / (1 + np.exp(-(coupon - mortgage_rate - 0.005) / 0.005))
 
 
 TRUTHS: Mapping[Product, Truth] = {
@@ -105,7 +105,7 @@ TRUTHS: Mapping[Product, Truth] = {
             },
             "D6+": {"C": {"intercept": -2.8}, "D": {"intercept": -0.3}},
         },
-        severity={"intercept": 2.3},
+        severity={"intercept": 0.91},
         severity_precision=8.0,
     ),
     "mortgage": Truth(
@@ -121,12 +121,12 @@ TRUTHS: Mapping[Product, Truth] = {
                     "unemployment": 9.0,
                 },
                 "P": {
-                    "intercept": -5.0,
+                    "intercept": -5.4,
                     "fico": 0.003,
                     "occupancy=investment": -0.3,
                     "current_ltv": -1.6,
                     "seasoning": 0.08,
-                    "incentive": 1.9,
+                    "incentive": 2.2,
                 },
             },
             "D3": {
@@ -145,7 +145,7 @@ TRUTHS: Mapping[Product, Truth] = {
                 "D": {"intercept": -2.4, "current_ltv": 0.8},
             },
         },
-        severity={"intercept": -1.1, "current_ltv": 2.2},
+        severity={"intercept": 0.27, "current_ltv": 0.45},
         severity_precision=9.0,
     ),
 }

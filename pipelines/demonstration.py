@@ -1,0 +1,79 @@
+"""What `loanrisk demo` does."""
+
+import shlex
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from loanrisk.pipelines import terminal, workflows
+from loanrisk.resources import deliveries
+from loanrisk.resources.home import Home
+from loanrisk.resources.settings_file import mark_synthetic
+from loanrisk_core import InputError, synthetic
+
+_BOOKS = {"consumer": 8_000, "mortgage": 8_000}
+_SHOCK_SD = 0.08
+_FAULTS_OF_EACH_KIND = 1
+
+
+def demonstrate(home: Home) -> None:
+    """Fill the home's inbox with synthetic files, unless they are there, and build everything."""
+    _claim(home.create())
+    with terminal.progress():
+        for name in _BOOKS:
+            home.add_book(name)
+        for inboxes, write in _writers(home):
+            if not all(map(deliveries.visible_files, inboxes)):
+                _deliver(home, inboxes, write)
+    workflows.run(home, {}, None, None)
+    where = "" if home == Home.find() else f" --home {shlex.quote(str(home.root))}"
+    terminal.out.print(terminal.printable(f"Dagster: loanrisk ui{where}"))
+    terminal.out.print(terminal.printable(f"Desk:    loanrisk desk{where}"))
+    terminal.out.print("All of these data are synthetic.")
+
+
+def _claim(home: Home) -> None:
+    """Mark the home as synthetic, unless it holds anything that the demo did not put there."""
+    settings = home.settings()
+    given = [each.source for each in home.manifest().deliveries if not each.withdrawn]
+    waiting = [str(path) for paths in deliveries.arrivals(home).values() for path in paths]
+    if settings.synthetic:
+        books = [book for book in settings.books if book not in _BOOKS]
+        files = [path for path in given + waiting if "synthetic" not in Path(path).name.lower()]
+    else:
+        books, files = list(settings.books), given + waiting
+    if books or files:
+        found = f'the book "{books[0]}"' if books else files[0]
+        raise InputError(
+            f"{home.root} already holds {found}, and synthetic data must not mix with real. "
+            "Give the demo a folder of its own: loanrisk demo --home loanrisk-demo"
+        )
+    if not settings.synthetic:
+        mark_synthetic(home.settings_path)
+
+
+def _writers(home: Home) -> list[tuple[list[Path], Callable[..., object]]]:
+    """Each writer of files, with the folders that it takes."""
+    consumer = synthetic.Book("consumer", _BOOKS["consumer"], shock_sd=_SHOCK_SD)
+    mortgage = synthetic.Book("mortgage", _BOOKS["mortgage"], shock_sd=_SHOCK_SD)
+    return [
+        ([home.inbox("macro")], mortgage.write_series),
+        ([home.inbox("scenarios")], mortgage.write_scenarios),
+        *(
+            ([home.inbox("tapes", b.product)], partial(b.write_tape, faults=_FAULTS_OF_EACH_KIND))
+            for b in (consumer, mortgage)
+        ),
+    ]
+
+
+def _deliver(home: Home, inboxes: list[Path], write: Callable[..., object]) -> None:
+    """Write out of sight, so that an interrupted demo leaves no half a file to be read."""
+    with tempfile.TemporaryDirectory(dir=home.root, prefix=".demo-") as scratch:
+        drafts = [Path(scratch, str(number)) for number in range(len(inboxes))]
+        for draft in drafts:
+            draft.mkdir()
+        write(*drafts)
+        for draft, inbox in zip(drafts, inboxes, strict=True):
+            for path in sorted(draft.iterdir()):
+                path.replace(inbox / path.name)
