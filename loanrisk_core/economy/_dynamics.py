@@ -13,6 +13,8 @@ _YEAR = 12
 _MONTHS_FOR_VAR = 120
 _MONTHS_FOR_RANDOM_WALK = 24
 _MOST_PERSISTENCE = 0.97
+# In mean absolute changes; nearly five standard deviations, were changes normal.
+_JUMP = 6
 # The F statistic of month-of-year means that chance passes about once in a thousand.
 _SEASONAL_F = 3.0
 
@@ -173,7 +175,10 @@ def _var(economy: Economy, all_levels: Floats, shared: np.ndarray) -> Dynamics:
     changes = np.diff(all_levels, axis=0)
     drift = _drift(changes[shared[:-1]], season[shared[:-1]], trending=names == "house_prices")
     all_excess = changes - drift[season]
-    levels, excess = all_levels[shared[1:]], all_excess[shared[:-1]]
+    levels, actual = all_levels[shared[1:]], all_excess[shared[:-1]]
+    # A jump counts as risk, but not as momentum: April 2020 would forecast 60% unemployment.
+    limit = _JUMP * np.abs(actual).mean(axis=0)
+    excess = actual.clip(-limit, limit)
     anchor = np.where(names == "unemployment", levels.mean(axis=0), 0.0)
 
     persistence, reversion = np.zeros((len(names), len(names))), np.zeros(len(names))
@@ -187,7 +192,7 @@ def _var(economy: Economy, all_levels: Floats, shared: np.ndarray) -> Dynamics:
     radius = np.abs(np.linalg.eigvals(persistence)).max()
     persistence *= _MOST_PERSISTENCE / max(radius, _MOST_PERSISTENCE)
 
-    residuals = excess[1:] - excess[:-1] @ persistence.T + reversion * (levels[:-1] - anchor)
+    residuals = actual[1:] - excess[:-1] @ persistence.T + reversion * (levels[:-1] - anchor)
     # A series that has stopped coming has no momentum.
     recent = [each[np.isfinite(each)] for each in all_excess[-FRESH_MONTHS - 1 :].T]
     fitted = Dynamics(
@@ -199,9 +204,11 @@ def _var(economy: Economy, all_levels: Floats, shared: np.ndarray) -> Dynamics:
         reversion=reversion,
         anchor=anchor,
         drift=drift,
-        last_excess=np.array([each[-1] if len(each) else 0.0 for each in recent]),
+        last_excess=np.array([each[-1] if len(each) else 0.0 for each in recent]).clip(
+            -limit, limit
+        ),
     )
-    return _matched_to_a_year(fitted, levels, excess)
+    return _matched_to_a_year(fitted, levels, excess, actual)
 
 
 def _drift(changes: Floats, season: np.ndarray, trending: np.ndarray) -> Floats:
@@ -213,14 +220,16 @@ def _drift(changes: Floats, season: np.ndarray, trending: np.ndarray) -> Floats:
     return np.asarray(pattern * (between > _SEASONAL_F * within) + means.mean(axis=0) * trending)
 
 
-def _matched_to_a_year(fitted: Dynamics, levels: Floats, excess: Floats) -> Dynamics:
+def _matched_to_a_year(
+    fitted: Dynamics, levels: Floats, excess: Floats, actual: Floats
+) -> Dynamics:
     """Scale each series' surprises until its spread a year on is that of its past forecast errors.
 
     One lag sees little of a business cycle, so unscaled bands are too narrow at the horizon of VaR.
     """
     calm = np.zeros((len(excess) - _YEAR, _YEAR, fitted.factors))
     forecasts = fitted._run(levels[:-_YEAR], excess[:-_YEAR], calm)[:, -1]
-    running = excess.cumsum(axis=0)
+    running = actual.cumsum(axis=0)
     wanted = np.mean((running[_YEAR:] - running[:-_YEAR] - forecasts) ** 2, axis=0)
     # Each series also inherits the others' surprises, so the scales are found by iteration.
     unit = replace(fitted, loading=np.eye(fitted.factors))._responses(_YEAR)

@@ -70,14 +70,14 @@ def _read(
 ) -> Iterator[pd.DataFrame]:
     header = tapes.read_header(path, tape_options)
     if "scenarioname" in map(tapes.plain_name, header):
-        raise InputError(f"{path} holds supervisory scenarios. Hand it in with --scenarios.")
+        raise InputError(f"{path.name} holds supervisory scenarios. Hand it in with --scenarios.")
     roles = {tapes.plain_name(name): role for role, names in _KEYS.items() for name in names}
     keys = {roles[key]: name for name in header if (key := tapes.plain_name(name)) in roles}
     columns = [name for name in header if name.strip() and tapes.plain_name(name) not in roles]
     timing = _timing_fields(keys)
     if not timing or not columns:
         raise InputError(
-            f"{path} is not a file of economic series: its columns are {', '.join(header[:8])}. "
+            f"{path.name} is not a file of economic series: its columns are {', '.join(header[:8])}. "
             "It needs a date column, or year and month or quarter, and a column for each series."
         )
     # FRED's API names no series, so the file's own name has to.
@@ -94,14 +94,14 @@ def _read(
     table = tapes.read_table(path, [*timing, *places, *fields], tape_options)
     rows = pd.DataFrame({"day": _days(path, table, timing, keys), "line": table["source_line"]})
     if table[columns].isna().all(axis=None):
-        raise InputError(f"{path} has no figures. Download it again.")
+        raise InputError(f"{path.name} has no figures. Download it again.")
     for column, source in sources.items():
         regions = table[keys["region"]].str.strip().str.upper() if places else source.region
         own = rows.assign(region=regions, value=table[column]).dropna(subset="value")
         if own.empty:
             continue
         own["region"] = own["region"].astype("str").mask(own["region"].isin(_NATION))
-        _refuse_nonsense(f'{path}, column "{column}"', own, source.series)
+        _refuse_nonsense(f'{path.name}, column "{column}"', own, source.series)
         monthly = _by_month(own, quarterly="quarter" in keys or names[column].endswith("STHPI"))
         yield monthly.assign(
             series=pd.Series(source.series, monthly.index, dtype="str"),
@@ -134,7 +134,7 @@ def _days(
     if len(wrong := np.flatnonzero(month.isna() | ~year.between(1800, 2200))):
         row = wrong[0]
         raise InputError(
-            f'{path} line {table["source_line"].iloc[row]}: "{year.iloc[row]} {within.iloc[row]}" '
+            f'{path.name} line {table["source_line"].iloc[row]}: "{year.iloc[row]} {within.iloc[row]}" '
             "is not a period. Give a four-digit year, and a month or a quarter from 1 to 4."
         )
     numbers = (12 * (year - 1970) + month - 1).to_numpy(np.int64)

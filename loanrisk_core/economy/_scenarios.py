@@ -102,7 +102,7 @@ def _read(path: Path, tape_options: "tapes.TapeOptions | None") -> pd.DataFrame:
     ]
     table = tapes.read_table(path, fields, tape_options)
     months = month_numbers(table["date"].to_numpy())
-    return table.assign(month=months - months % 3 + 2, file=str(path)).sort_values("month")
+    return table.assign(month=months - months % 3 + 2, file=path.name).sort_values("month")
 
 
 def _jump_off(
@@ -116,7 +116,7 @@ def _jump_off(
     holding = [(file, rows) for file, rows in histories if month in rows["month"].to_numpy()]
     if not holding:
         raise InputError(
-            f"{path}: {name} starts from {_quarter(month)}, which no file gives. Hand in the "
+            f"{path.name}: {name} starts from {_quarter(month)}, which no file gives. Hand in the "
             f'same year\'s historic file with it, or add a row named "{HISTORY}" for that quarter.'
         )
     own = [each for each in holding if each[0] == path]
@@ -134,7 +134,7 @@ def _refuse_gaps(path: Path, name: str, rows: pd.DataFrame) -> None:
     if len(wrong := np.flatnonzero(np.diff(rows["month"]) != 3)):
         before, row = rows.iloc[wrong[0]], rows.iloc[wrong[0] + 1]
         raise InputError(
-            f"{path} line {row['source_line']}: {name} goes from {_quarter(before['month'])} to "
+            f"{path.name} line {row['source_line']}: {name} goes from {_quarter(before['month'])} to "
             f"{_quarter(row['month'])}. Give one row for each quarter."
         )
 

@@ -49,11 +49,18 @@ def test_momentum_carries_on_from_the_last_change():
     changes = normals(6000) * 0.002
     for month in range(1, len(changes)):
         changes[month] += 0.8 * changes[month - 1]
-    changes[-1] = -0.02
+    changes[-1] = -0.015
     dynamics = fit_dynamics(economy(house_prices=np.exp(changes.cumsum())), ALL_HISTORY)
-    fall = -0.02 * sum(0.8**month for month in range(1, 13))
+    fall = -0.015 * sum(0.8**month for month in range(1, 13))
     # The slope's standard error of 0.008 is 4% of the fall.
     assert dynamics.central(12).changes["house_prices"][0, 12] == pytest.approx(fall, rel=0.12)
+
+
+def test_a_jump_is_not_taken_for_momentum():
+    changes = normals(400) * 0.001
+    changes[-2:] = 0.009, 0.1
+    dynamics = fit_dynamics(economy(unemployment=0.06 + changes.cumsum()))
+    assert dynamics.central(12).changes["unemployment"].max() < 0.005
 
 
 def test_a_season_is_not_taken_for_momentum():

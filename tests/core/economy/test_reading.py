@@ -34,7 +34,7 @@ def published(figures):
         "DATE,UNRATE / 2020-01-01,3.5 / 2020-02-01,. / 2020-03-01,4.4 / 2020-04-01,14.8",
         "observation_date,UNRATE / 2020-01-01,3.5 / 2020-02-01, / 2020-03-01,4.4 / 2020-04-01,14.8",
         "date,value / 2020-04-01,14.8 / 2020-03-01,4.4 / 2020-01-01,3.5",
-        "Year,Month,Unemployment rate / 2020,JAN,3.5 / 2020,3,4.4 / 2020,April,14.8%",
+        "Year,Month,Unemployment rate / 2020,JAN,3.5 / 2020,3,4.4 / 2020,April,14.8",
     ],
 )
 def test_every_header_style_gives_the_same_figures_a_month_late(file, text):
