@@ -77,7 +77,7 @@ def _read(
     timing = _timing_fields(keys)
     if not timing or not columns:
         raise InputError(
-            f"{path.name} is not a file of economic series: its columns are {', '.join(header[:8])}. "
+            f"{path.name} holds no economic series: its columns are {', '.join(header[:8])}. "
             "It needs a date column, or year and month or quarter, and a column for each series."
         )
     # FRED's API names no series, so the file's own name has to.
@@ -134,8 +134,9 @@ def _days(
     if len(wrong := np.flatnonzero(month.isna() | ~year.between(1800, 2200))):
         row = wrong[0]
         raise InputError(
-            f'{path.name} line {table["source_line"].iloc[row]}: "{year.iloc[row]} {within.iloc[row]}" '
-            "is not a period. Give a four-digit year, and a month or a quarter from 1 to 4."
+            f"{path.name} line {table['source_line'].iloc[row]}: "
+            f'"{year.iloc[row]} {within.iloc[row]}" is not a period. '
+            "Give a four-digit year, and a month or a quarter from 1 to 4."
         )
     numbers = (12 * (year - 1970) + month - 1).to_numpy(np.int64)
     return numbers.astype("datetime64[M]").astype("datetime64[D]")

@@ -134,8 +134,8 @@ def _refuse_gaps(path: Path, name: str, rows: pd.DataFrame) -> None:
     if len(wrong := np.flatnonzero(np.diff(rows["month"]) != 3)):
         before, row = rows.iloc[wrong[0]], rows.iloc[wrong[0] + 1]
         raise InputError(
-            f"{path.name} line {row['source_line']}: {name} goes from {_quarter(before['month'])} to "
-            f"{_quarter(row['month'])}. Give one row for each quarter."
+            f"{path.name} line {row['source_line']}: {name} goes from "
+            f"{_quarter(before['month'])} to {_quarter(row['month'])}. Give one row a quarter."
         )
 
 

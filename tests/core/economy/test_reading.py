@@ -76,7 +76,7 @@ def test_two_indexes_are_never_mixed_and_the_later_download_wins(file):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("loan,rate / 1,2", "not a file of economic series"),
+        ("loan,rate / 1,2", "holds no economic series"),
         ("DATE,UNRATE / 2020-01-01,.", "has no figures"),
         ("DATE,UNRATE / 2020-01-01,0.035", "line 2: 0.035 is not a rate in percent"),
         ("DATE,UNRATE / 2020-01-01,3.5 / 2020-02-01,350", "line 3: 350 is not a rate"),
