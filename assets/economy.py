@@ -11,6 +11,7 @@ from loanrisk.resources import charts
 from loanrisk.resources.tables.economy import ECONOMIC_DYNAMICS, ECONOMIC_SCENARIOS, ECONOMIC_SERIES
 from loanrisk_core import economy
 from loanrisk_core._months import add_months, month_range
+from loanrisk_core.economy._economy import SERIES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,15 +33,18 @@ def economic_series(step: Step) -> Output:
     used = figures.dropna(subset="series")
     unused = sorted(set(figures["source"]) - set(used["source"]))
     facts = {"used": _some(sorted(set(used["source"]))), "not_used": _some(unused)}
-    if used.empty:
-        warning = (
-            f"No model uses {_some(unused)}. If one is unemployment, a mortgage rate or a house "
-            "price index, say so with `series` under [economy] in loanrisk.toml."
+    warnings = []
+    if unused and (absent := [name for name in SERIES if name not in set(used["series"])]):
+        warnings.append(
+            f"No model uses {_some(unused)}, and there is no series for {' or '.join(absent)}. "
+            "If one stands for the other, say so with `series` under [economy] in loanrisk.toml."
         )
-        return Output({ECONOMIC_SERIES: figures}, warnings=[warning], facts=facts, slices={})
+    if used.empty:
+        return Output({ECONOMIC_SERIES: figures}, warnings=warnings, facts=facts, slices={})
     latest = economy.known_at(used, used["known_month"].max())
     return Output(
         {ECONOMIC_SERIES: figures, ECONOMIC_DYNAMICS: _dynamics(latest, step.settings.economy)},
+        warnings=warnings,
         facts=facts | {"regions": len(latest.regions), "known_through": f"{latest.as_of:%Y-%m}"},
         charts={name: _history_chart(latest, name) for name in latest.series},
         slices=_slices(used),

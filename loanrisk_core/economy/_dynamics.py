@@ -19,7 +19,7 @@ _JUMP = 6
 _SEASONAL_F = 3.0
 
 # For too short a series: about the US yearly figure for 1987 to 2019, over the root of 12.
-_USUAL_VOLATILITY = {"unemployment": 0.0027, "mortgage_rate": 0.0022, "house_prices": 0.018}
+_USUAL_VOLATILITY = {"unemployment": 0.0027, "mortgage_rate": 0.0022, "house_prices": 0.019}
 
 
 @dataclass(frozen=True, eq=False)

@@ -63,8 +63,11 @@ class Economy:
 
     def region_codes(self, regions: ArrayLike) -> NDArray[np.intp]:
         """The code of each region. One that is missing or has no figures takes the nation's."""
-        found = pd.Index(self.regions, dtype=object).get_indexer(pd.Index(regions, dtype=object))
-        return np.asarray(found + 1, dtype=np.intp)
+        known = {name.casefold(): code for code, name in enumerate(self.regions, start=1)}
+        which, names = pd.factorize(pd.Series(regions))
+        codes = [known.get(str(name).casefold(), 0) for name in names]
+        # A missing region is at -1.
+        return np.array([*codes, 0], np.intp)[which]
 
     def value(self, series: str, months: ArrayLike | date, region_codes: ArrayLike = 0) -> Floats:
         """A series as known at the end of each month; the two arguments broadcast.

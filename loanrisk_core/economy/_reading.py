@@ -91,26 +91,37 @@ def _read(
         for column, source in sources.items()
     ]
     places = [tapes.Field(keys["region"])] if "region" in keys else []
+    # A column of remarks is no series, and no reason to refuse the file.
+    fields = [f for f in fields if sources[f.name].series or _is_readable(path, f, tape_options)]
+    sources = {each.name: sources[each.name] for each in fields}
     table = tapes.read_table(path, [*timing, *places, *fields], tape_options)
     rows = pd.DataFrame({"day": _days(path, table, timing, keys), "line": table["source_line"]})
-    if table[columns].isna().all(axis=None):
+    if table[list(sources)].isna().all(axis=None):
         raise InputError(f"{path.name} has no figures. Download it again.")
     for column, source in sources.items():
-        regions = table[keys["region"]].str.strip().str.upper() if places else source.region
+        regions = table[keys["region"]].str.strip(" .").str.upper() if places else source.region
         own = rows.assign(region=regions, value=table[column]).dropna(subset="value")
         if own.empty:
             continue
         own["region"] = own["region"].astype("str").mask(own["region"].isin(_NATION))
         _refuse_nonsense(f'{path.name}, column "{column}"', own, source.series)
-        monthly = _by_month(own, quarterly="quarter" in keys or names[column].endswith("STHPI"))
+        monthly = _by_month(own, quarterly="quarter" in keys or source.name.endswith("STHPI"))
         yield monthly.assign(
             series=pd.Series(source.series, monthly.index, dtype="str"),
-            source=names[column].strip().upper(),
+            source=source.name,
             rank=source.rank,
             file=path.name,
             known_month=(monthly["month"] + source.lag_months).to_numpy().astype("datetime64[M]"),
             month=monthly["month"].to_numpy().astype("datetime64[M]"),
         )
+
+
+def _is_readable(path: Path, field: "tapes.Field", options: "tapes.TapeOptions | None") -> bool:
+    try:
+        tapes.read_table(path, [field], options)
+    except InputError:
+        return False
+    return True
 
 
 def _timing_fields(keys: dict[str, str]) -> "list[tapes.Field]":

@@ -33,6 +33,8 @@ _LAG_MONTHS = {"unemployment": 1, "mortgage_rate": 0, "house_prices": 2, None: 1
 
 
 class Source(NamedTuple):
+    name: str
+    """In capitals and digits alone, so that spellings of one name agree."""
     series: str | None
     """None if the name is not recognised."""
     region: str | None
@@ -55,7 +57,7 @@ def identify(name: str, options: EconomyOptions) -> Source:
             break
     if key in chosen:
         series, rank = chosen[key], -1
-    return Source(series, region, lags.get(key, _LAG_MONTHS[series]), rank)
+    return Source(key, series, region, lags.get(key, _LAG_MONTHS[series]), rank)
 
 
 def _key(name: str) -> str:

@@ -11,7 +11,7 @@ ECONOMIC_SERIES = Table(
             "VARCHAR",
             "`unemployment`, `mortgage_rate` or `house_prices`. Null for one that no model uses.",
         ),
-        Column("source", "VARCHAR", "The series' name in its file."),
+        Column("source", "VARCHAR", "Its name in its file, in capitals and digits alone."),
         Column("region", "VARCHAR", "US state or other region. Null for the nation."),
         Column("month", "DATE", "The last month of the period that the figure covers."),
         Column("known_month", "DATE", "Month by whose end the figure was published."),

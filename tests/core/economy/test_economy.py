@@ -33,7 +33,7 @@ def test_a_region_follows_the_nation_before_and_after_its_own_figures():
     nation = [("unemployment", None, month, 0.04 + 0.01 * month) for month in range(3)]
     economy = known_at(figures(*nation, ("unemployment", "NV", 1, 0.08)), "2020-03")
     assert economy.levels["unemployment"][:, 1] == pytest.approx([0.04, 0.08, 0.09])
-    assert economy.region_codes(["NV", "XX", None]).tolist() == [1, 0, 0]
+    assert economy.region_codes(["nv", "XX", None]).tolist() == [1, 0, 0]
 
 
 def test_indexes_on_different_bases_are_joined_by_growth():

@@ -33,6 +33,7 @@ def published(figures):
     [
         "DATE,UNRATE / 2020-01-01,3.5 / 2020-02-01,. / 2020-03-01,4.4 / 2020-04-01,14.8",
         "observation_date,UNRATE / 2020-01-01,3.5 / 2020-02-01, / 2020-03-01,4.4 / 2020-04-01,14.8",
+        "DATE,UNRATE,Note / 2020-01-01,3.5,ok / 2020-03-01,4.4, / 2020-04-01,14.8,check",
         "date,value / 2020-04-01,14.8 / 2020-03-01,4.4 / 2020-01-01,3.5",
         "Year,Month,Unemployment rate / 2020,JAN,3.5 / 2020,3,4.4 / 2020,April,14.8",
     ],
@@ -101,7 +102,7 @@ def test_real_series_at_the_end_of_2009(real_figures):
     economy = known_at(real_figures, "2009-12")
     now, nevada = economy.as_of, economy.region_codes(["NV"])[0]
     assert len(economy.regions) == 52
-    assert set(real_figures["source"][real_figures["series"].isna()]) == {"DRSFRMACBS", "INDEX_NSA"}
+    assert set(real_figures["source"][real_figures["series"].isna()]) == {"DRSFRMACBS", "INDEXNSA"}
     # November's rate: October's 10.0% was the peak.
     assert economy.value("unemployment", [date(2009, 11, 1), now]) == pytest.approx([0.1, 0.099])
     assert economy.value("mortgage_rate", now) == pytest.approx(0.0493, abs=5e-5)
