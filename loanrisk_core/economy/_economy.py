@@ -1,6 +1,6 @@
 """The economy month by month, as it was known at the time."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Self
@@ -19,7 +19,7 @@ SERIES = ("unemployment", "mortgage_rate", "house_prices")
 FRESH_MONTHS = 3
 
 
-def month_numbers(months: ArrayLike | date) -> NDArray[np.int64]:
+def month_numbers(months: ArrayLike | date | Sequence[date]) -> NDArray[np.int64]:
     """Months since January 1970. Integers are taken to be that already."""
     given = np.asarray(months)
     if given.dtype.kind not in "iu":
@@ -123,7 +123,7 @@ class Economy:
                     f"The {name} series has no figure published after {ends:%Y-%m}. That one "
                     f"stands in up to {self.as_of:%Y-%m}: hand in a newer one."
                 )
-        named = pd.Index(regions, dtype=object).dropna().unique()
+        named = pd.Series(regions).dropna().unique()
         if self.regions and len(named) and not self.region_codes(named).any():
             found.append(
                 f"No loan is in a region that has economic series ({named[0]} against "

@@ -189,10 +189,11 @@ def _refuse_breaks(prices: pd.DataFrame) -> None:
     regions = prices.groupby("region", dropna=False)
     ratio = prices["value"] / regions["value"].shift()
     within_a_year = regions["month"].diff() <= pd.Timedelta(days=366)
-    if len(breaks := prices[(np.maximum(ratio, 1 / ratio) > _LARGEST_PRICE_RATIO) & within_a_year]):
+    abrupt = within_a_year & (np.maximum(ratio, 1 / ratio) > _LARGEST_PRICE_RATIO)
+    if len(breaks := prices.assign(ratio=ratio)[abrupt]):
         row = breaks.iloc[0]
         where = f" for {row['region']}" if pd.notna(row["region"]) else ""
         raise InputError(
-            f"{row['file']}: {row['source']}{where} moves by {ratio[row.name] - 1:+.0%} in "
+            f"{row['file']}: {row['source']}{where} moves by {row['ratio'] - 1:+.0%} in "
             f"{row['month']:%Y-%m}. Fix the figure, or give the whole index on one base."
         )

@@ -65,7 +65,7 @@ def seasoning(age: Floats) -> Floats:
 
 def incentive(coupon: Floats, mortgage_rate: Floats) -> Floats:
     """The S-curve of refinancing, from 0 to 1."""
-    return 1 / (1 + np.exp(-(coupon - mortgage_rate - 0.005) / 0.005))
+    return np.asarray(1 / (1 + np.exp(-(coupon - mortgage_rate - 0.005) / 0.005)))
 
 
 TRUTHS: Mapping[Product, Truth] = {

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._measures import Floats
 from .._months import add_months, month_range
-from ..economy._economy import month_numbers
+from ..economy._economy import month_numbers, natural
 
 Cycle = Literal["recession", "random", "none"]
 
@@ -88,6 +88,5 @@ def _wander(random: np.random.Generator, count: int, calm: int) -> Floats:
 
 
 def _rounded(series: str, values: Floats) -> Floats:
-    if series == "house_prices":
-        return np.round(np.exp(values), 3)
-    return np.round(100 * np.maximum(values, 0.005), 2) / 100
+    levels = natural(series, values)
+    return levels.round(3) if series == "house_prices" else levels.clip(0.005).round(4)
