@@ -6,10 +6,13 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import tomlkit
+
 from loanrisk.pipelines import terminal, workflows
 from loanrisk.resources import deliveries
+from loanrisk.resources.files import replacing
 from loanrisk.resources.home import Home
-from loanrisk.resources.settings_file import mark_synthetic
+from loanrisk.resources.settings_file import _text
 from loanrisk_core import InputError, synthetic
 
 _BOOKS = {"consumer": 8_000, "mortgage": 8_000}
@@ -50,7 +53,11 @@ def _claim(home: Home) -> None:
             "Give the demo a folder of its own: loanrisk demo --home loanrisk-demo"
         )
     if not settings.synthetic:
-        mark_synthetic(home.settings_path)
+        text = _text(home.settings_path).replace("# synthetic = false", "synthetic = true", 1)
+        document = tomlkit.parse(text)
+        document["synthetic"] = True
+        with replacing(home.settings_path) as draft:
+            draft.write_text(document.as_string(), encoding="utf-8")
 
 
 def _writers(home: Home) -> list[tuple[list[Path], Callable[..., object]]]:

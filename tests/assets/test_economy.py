@@ -59,7 +59,7 @@ def test_synthetic_files_give_back_the_economy_that_the_loans_lived_in(home):
         np.testing.assert_allclose(read.levels[series], true.levels[series], rtol=1e-12)
     names = [scenario.name for scenario in scenarios_of(step)]
     assert names == ["Synthetic Baseline 2011", "Synthetic Severely Adverse 2011"]
-    stored = step.table(ECONOMIC_DYNAMICS).query("as_of == '2009-05-01'")
+    stored = step.table(ECONOMIC_DYNAMICS).set_index("as_of").loc["2009-05-01"]
     used = np.sqrt(np.diag(fit_dynamics(read).covariance(12)))
     assert stored["volatility_12m"].tolist() == pytest.approx(used)
 
