@@ -1,6 +1,10 @@
+from ._estimator import L1Logit as L1Logit
+from ._fit import Fit as Fit
+from ._fit import fit as fit
 from ._model import TransitionModel as TransitionModel
 from ._options import ModelOptions as ModelOptions
 from ._options import SeverityOptions as SeverityOptions
 from ._scores import Scores as Scores
 from ._severity import SeverityModel as SeverityModel
+from ._severity_fit import fit_severity as fit_severity
 from ._states import States as States

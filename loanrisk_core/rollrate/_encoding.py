@@ -112,21 +112,24 @@ class Encoding(Options):
             first += len(each.labels)
         return columns.T
 
-    def score(
-        self, coefficients: Floats, pool: pd.DataFrame, economy: Economy, horizon_months: int
-    ) -> tuple[Scores, Cells]:
-        """Coefficients [column, output] applied to a pool, and its profiles as they stand."""
-        numbers, timing, economic = self.blocks()
+    def loan_terms(self, coefficients: Floats, pool: pd.DataFrame) -> Floats:
+        """The part of coefficients [column, output] that is fixed at issue, as [loan, output]."""
         loan_terms = np.tile(coefficients[0], (len(pool), 1))
         varying = np.flatnonzero(coefficients[1:].any(axis=0))
         slopes = np.ascontiguousarray(coefficients[:, varying])
         for start in range(0, len(pool) if varying.size else 0, _LOANS_AT_ONCE):
             loans = pool.iloc[start : start + _LOANS_AT_ONCE]
-            terms = self.loan_numbers(loans) @ slopes[numbers]
+            terms = self.loan_numbers(loans) @ slopes[self.blocks()[0]]
             for columns in self.loan_levels(loans).T:
                 terms += slopes.take(columns, axis=0)
             loan_terms[start : start + _LOANS_AT_ONCE, varying] = terms
+        return loan_terms
 
+    def score(
+        self, coefficients: Floats, pool: pd.DataFrame, economy: Economy, horizon_months: int
+    ) -> Scores:
+        """Coefficients [column, output] applied to a pool."""
+        _, timing, economic = self.blocks()
         profiles, today = pool_profiles(pool, economy, horizon_months)
         profile_terms = np.empty((len(today.age), horizon_months, coefficients.shape[1]))
         for month in range(horizon_months):
@@ -136,8 +139,8 @@ class Encoding(Options):
         used = coefficients[economic].any(axis=1)
         names = tuple(name for name, kept in zip(self.economic, used, strict=True) if kept)
         drivers = self.drivers(pool, economy, names)
-        slopes = coefficients[economic][used]
-        return Scores(loan_terms, profiles, profile_terms, names, slopes, drivers), today
+        loan_terms, slopes = self.loan_terms(coefficients, pool), coefficients[economic][used]
+        return Scores(loan_terms, profiles, profile_terms, names, slopes, drivers)
 
     def drivers(self, pool: pd.DataFrame, economy: Economy, names: tuple[str, ...]) -> Drivers:
         absent = sorted({SERIES_OF[name] for name in names} - set(economy.series))

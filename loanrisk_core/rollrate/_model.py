@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
@@ -14,8 +14,12 @@ from .._measures import Floats
 from ..economy._economy import Economy
 from ._drivers import SERIES_OF
 from ._encoding import Encoding, Number
+from ._overlay import overlaid
 from ._scores import Scores
 from ._states import Indices, Move, States
+
+if TYPE_CHECKING:
+    from ._learners import Learner
 
 NEVER = -30.0
 """The log-odds of a move that cannot happen."""
@@ -41,6 +45,8 @@ class TransitionModel:
     residuals: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=_RESIDUALS))
     """By `move` (its index), `month` and `region`: the `rows` that made the move or its reference,
     the events `observed` and `fitted`, and their binomial `variance`."""
+    learners: Mapping[str, "Learner"] = field(default_factory=dict)
+    """By move, the challengers that stand in for the logit."""
 
     @classmethod
     def from_coefficients(
@@ -80,8 +86,14 @@ class TransitionModel:
 
     def score(self, pool: pd.DataFrame, economy: Economy, horizon_months: int) -> Scores:
         """The log-odds of `History.live_loans()` in the months after `economy.as_of`."""
-        scores, today = self.encoding.score(self.coefficients, pool, economy, horizon_months)
-        due = today.remaining[:, None] <= np.arange(1, horizon_months + 1)
+        scores = self.encoding.score(self.coefficients, pool, economy, horizon_months)
+        if self.learners:
+            names = [move.name for move in self.moves]
+            learners = {names.index(name): learner for name, learner in self.learners.items()}
+            scores = overlaid(scores, learners, self.encoding, pool, economy)
+        remaining = np.empty(len(scores.profile_terms), np.int64)
+        remaining[scores.profiles] = scores.drivers.remaining_months
+        due = remaining[:, None] <= np.arange(1, horizon_months + 1)
         for index, move in enumerate(self.moves):
             if move.to_state == "P" and move.kind != "reference":
                 scores.profile_terms[due, index] = NEVER
@@ -122,7 +134,7 @@ class TransitionModel:
         return covariance
 
     def save(self, folder: Path) -> None:
-        """Write `transitions.json`, `covariances.npz` and `residuals.parquet`."""
+        """Write `transitions.json`, `transitions.npz` and `residuals.parquet`."""
         described = {
             "format": _FORMAT,
             "months_late": self.states.months_late,
@@ -130,9 +142,13 @@ class TransitionModel:
             "encoding": self.encoding.model_dump(),
             "coefficients": self.coefficients.tolist(),
             "curtailment": self.curtailment,
+            "learners": {name: learner.kind for name, learner in self.learners.items()},
         }
         (folder / "transitions.json").write_text(json.dumps(described), encoding="utf-8")
-        np.savez(folder / "covariances.npz", allow_pickle=False, **self.covariances)
+        arrays = {f"{name} covariance": each for name, each in self.covariances.items()}
+        for name, learner in self.learners.items():
+            arrays |= {f"{name} {part}": each for part, each in learner.arrays.items()}
+        np.savez(folder / "transitions.npz", allow_pickle=False, **arrays)
         self.residuals.to_parquet(folder / "residuals.parquet")
 
     @classmethod
@@ -140,13 +156,24 @@ class TransitionModel:
         described = json.loads((folder / "transitions.json").read_text(encoding="utf-8"))
         if described["format"] != _FORMAT:
             raise InputError(f"{folder} holds a model from another version. Fit it again.")
-        with np.load(folder / "covariances.npz") as covariances:
-            return cls(
-                States(tuple(described["months_late"])),
-                tuple(Move(**move) for move in described["moves"]),
-                Encoding.model_validate(described["encoding"]),
-                np.array(described["coefficients"]),
-                dict(covariances),
-                described["curtailment"],
-                pd.read_parquet(folder / "residuals.parquet"),
-            )
+        arrays: dict[str, dict[str, Floats]] = {}
+        with np.load(folder / "transitions.npz") as stored:
+            for key, array in stored.items():
+                name, part = key.split(" ")
+                arrays.setdefault(name, {})[part] = array
+        covariances = {name: parts.pop("covariance") for name, parts in arrays.items()}
+        learners = {}
+        for name, kind in described["learners"].items():
+            from ._learners import Learner
+
+            learners[name] = Learner(kind, arrays[name])
+        return cls(
+            States(tuple(described["months_late"])),
+            tuple(Move(**move) for move in described["moves"]),
+            Encoding.model_validate(described["encoding"]),
+            np.array(described["coefficients"]),
+            covariances,
+            described["curtailment"],
+            pd.read_parquet(folder / "residuals.parquet"),
+            learners,
+        )

@@ -1,11 +1,63 @@
-"""Settings."""
+"""Settings of the roll-rate and severity models."""
+
+import re
+from typing import Literal
+
+from pydantic import Field, field_validator
 
 from .._options import Options
 
+Challenger = Literal["trees", "network"]
+
 
 class ModelOptions(Options):
-    """Settings."""
+    """The roll-rate models."""
+
+    regressors: tuple[str, ...] | None = None
+    """The candidates for every move. The default is the product's, and a tape's extra columns."""
+    more_regressors: tuple[str, ...] = ()
+    """Candidates to add to those, such as `["metro"]`."""
+    move_regressors: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+    """Candidates for single moves, in place of the others, such as `{"C>P" = ["age", "fico"]}`."""
+    split_late_at: tuple[int, ...] = ()
+    """Months late at which to split `D6+` into further states, such as `[6, 12]`."""
+    min_events: int = Field(50, ge=10)
+    """A move that was seen less often gets a constant and no regressors."""
+    folds: int = Field(5, ge=3, le=20)
+    """The number of folds in cross-validation."""
+    fold_by: Literal["loan", "row"] = "loan"
+    """`row` with 3 folds is the paper's every third row. It puts a loan on both sides."""
+    penalties: int = Field(20, ge=2, le=200)
+    """How many penalties to try."""
+    challengers: tuple[Challenger, ...] = ()
+    """Models to score against the logit on the same folds: `trees`, `network` or both."""
+    use: Literal["logit", "trees", "network"] = "logit"
+    """The model behind projections and losses."""
+    stability_months: int = Field(12, ge=1)
+    """Population stability compares the pool with that of so many months before."""
+
+    @field_validator("split_late_at")
+    @classmethod
+    def _past_three_months(cls, months: tuple[int, ...]) -> tuple[int, ...]:
+        if any(month <= 3 for month in months):
+            raise ValueError("D6+ starts at 3 months late, so split it at 4 or more")
+        return tuple(sorted(set(months)))
+
+    @field_validator("move_regressors")
+    @classmethod
+    def _named_moves(cls, moves: dict[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
+        for name in moves:
+            if not re.fullmatch(r"(C|D3|D6|D6\+(\(.+\))?)>(C|D3|D6|D6\+(\(.+\))?|P|D)", name):
+                raise ValueError(f'"{name}" is not a move. Write two states, as in "C>D3"')
+        return moves
 
 
 class SeverityOptions(Options):
-    """Settings."""
+    """Loss given default."""
+
+    regressors: tuple[str, ...] | None = None
+    """What the mean depends on. The default is the product's; `[]` gives the book's average."""
+    min_losses: int = Field(10, ge=2)
+    """With fewer realised losses than this, `default` is used."""
+    default: float | None = Field(None, gt=0, lt=1)
+    """The mean to use then. If left out, 0.90 for consumer loans and 0.35 for mortgages."""

@@ -55,7 +55,7 @@ class SeverityModel(Options):
     def score(self, pool: pd.DataFrame, economy: Economy, horizon_months: int) -> Scores:
         """The mean before `bounded`, as one output, in the months after `economy.as_of`."""
         coefficients = np.array(self.coefficients)[:, None]
-        return self.encoding.score(coefficients, pool, economy, horizon_months)[0]
+        return self.encoding.score(coefficients, pool, economy, horizon_months)
 
     def bounded(self, means: Floats) -> Floats:
         return np.clip(means, *self.bounds)

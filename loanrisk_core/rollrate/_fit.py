@@ -1,0 +1,261 @@
+"""From a history to a transition model, with the evidence for it."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from datetime import date
+from itertools import islice, product
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from .._compute import Compute, Threads
+from .._errors import InputError
+from .._history import History
+from ..economy._economy import Economy
+from . import _caveats, _challengers, _regressors, _shards, _validation
+from ._census import Census
+from ._contest import Contest, Linear, Scorer
+from ._learners import Learner
+from ._learning import Survey
+from ._model import TransitionModel
+from ._options import ModelOptions
+from ._selection import FoldPath, Search, Selected
+from ._stability import population_stability
+from ._states import Move
+from ._validation import Candidate
+
+log = logging.getLogger("loanrisk")
+
+_MOST_ROWS_IN_MEMORY = 5_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A model and its validation. Each frame has the columns of a warehouse table."""
+
+    model: TransitionModel
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    """Which regressors were left out, and why."""
+    roll_matrix: pd.DataFrame
+    scores: pd.DataFrame
+    coefficients: pd.DataFrame
+    penalties: pd.DataFrame
+    calibration: pd.DataFrame = field(default_factory=pd.DataFrame)
+    stability: pd.DataFrame = field(default_factory=pd.DataFrame)
+    out_of_time_after: date | None = None
+    """The last month of the fit that is tested out of time."""
+
+
+def fit(
+    history: History,
+    economy: Economy | None = None,
+    options: ModelOptions | None = None,
+    *,
+    seed: int = 0,
+    compute: Compute | None = None,
+    validate: bool = True,
+) -> Fit:
+    """Fit every move against its state's commonest by an L1 logit, or by a constant if it is rare.
+
+    Without `validate` the model is the same, but there are no out-of-time scores, calibration
+    or stability.
+    """
+    options, compute = options or ModelOptions(), compute or Threads()
+    economy = (economy or Economy(history.as_of)).at(history.as_of)
+    log.info("Counting moves")
+    census, survey = Census.of(history, compute), Survey.of(history)
+    states = census.states(options)
+    moves = census.moves(states, options.min_events)
+    regressors = _regressors_by_move(moves, survey, options, states.names)
+    encoding, left_out = survey.encoding((n for each in regressors.values() for n in each), economy)
+    rows = census.rows_by_vintage()
+    # Dask workers spill to disk by themselves.
+    on_disk = isinstance(compute, Threads) and sum(rows.values()) > _MOST_ROWS_IN_MEMORY
+    layout = _shards.Layout(
+        *(states, encoding, economy, options.folds, options.fold_by, seed),
+        *(census.last_early_month(), on_disk),
+    )
+    log.info("Encoding %s loan-months", f"{sum(rows.values()):,}")
+    shards = compute.keep(_shards.load, _shards.pieces(history, rows), layout)
+
+    tasks, within = _share(compute, options.folds * sum(m.kind == "regressed" for m in moves))
+    references = {move.from_state: move for move in moves if move.kind == "reference"}
+    contests = [
+        Contest(move, references[move.from_state], layout, shards, within)
+        for move in moves
+        if move.kind != "reference" and not move.assumed and shards
+    ]
+    with threadpool_limits(1, "blas"):
+        selected = _select(contests, regressors, options, tasks)
+        candidates = _candidates(selected, options, tasks, validate)
+        model = _assemble(layout, moves, selected, candidates, options.use, census.curtailment())
+        model = replace(model, residuals=_residuals(model, contests, tasks))
+        stalled = [name for name, each in selected.items() if not each.converged]
+        result = Fit(
+            model,
+            (*_caveats.caveats(model, census, stalled), *_unmet(model, options)),
+            tuple(_caveats.omissions(left_out)),
+            census.roll_matrix(),
+            _scores(model, selected, candidates, tasks),
+            _stacked((s.search.contest.move, _validation.loadings(s)) for s in selected.values()),
+            _stacked(
+                (s.search.contest.move, _validation.penalty_path(s)) for s in selected.values()
+            ),
+        )
+        if not validate:
+            return result
+        log.info("Validating the roll rates")
+        return replace(
+            result,
+            calibration=_stacked(tasks.map(_calibration, candidates)),
+            stability=population_stability(model, history, options.stability_months),
+            out_of_time_after=np.datetime64(layout.last_early_month, "M").item(),
+        )
+
+
+def _regressors_by_move(
+    moves: Iterable[Move], survey: Survey, options: ModelOptions, states: tuple[str, ...]
+) -> dict[str, tuple[str, ...]]:
+    for name in options.move_regressors:
+        if not set(name.split(">")) <= set(states):
+            raise InputError(
+                f'move_regressors names "{name}", but the states are {", ".join(states)}. '
+                "Name a move between two of those."
+            )
+    usual = (*_regressors.USUAL[survey.product], *survey.extras)
+    general = (*(usual if options.regressors is None else options.regressors),)
+    return {
+        move.name: general + options.more_regressors for move in moves
+    } | options.move_regressors
+
+
+def _share(compute: Compute, fits: int) -> tuple[Compute, Compute]:
+    """Where whole fits run side by side, and where each runs its passes over the shards."""
+    if not isinstance(compute, Threads):
+        return Threads(8), compute
+    return compute, Threads(max(compute.count // max(fits, 1), 1))
+
+
+def _select(
+    contests: list[Contest],
+    regressors: dict[str, tuple[str, ...]],
+    options: ModelOptions,
+    tasks: Compute,
+) -> dict[str, Selected]:
+    def plan(contest: Contest) -> Search | None:
+        return Search.plan(contest, regressors[contest.move.name], options.penalties)
+
+    def walk(task: tuple[Search, int]) -> FoldPath:
+        search, fold = task
+        log.info("Fitting %s, fold %d of %d", search.contest.move.name, fold + 1, options.folds)
+        return search.walk(fold)
+
+    planned = tasks.map(plan, [each for each in contests if each.move.kind == "regressed"])
+    searches = [search for search in planned if search]
+    paths = iter(tasks.map(walk, product(searches, range(options.folds))))
+    walked = [(search, list(islice(paths, options.folds))) for search in searches]
+    concluded = tasks.map(lambda pair: pair[0].conclude(pair[1]), walked)
+    return {each.search.contest.move.name: each for each in concluded}
+
+
+def _candidates(
+    selected: dict[str, Selected], options: ModelOptions, tasks: Compute, validate: bool
+) -> list[Candidate]:
+    """The logit of each move, and then each challenger that was asked for."""
+
+    def logit(each: Selected) -> Candidate:
+        early = each.search.early_fit(each.chosen) if validate else None
+        whole = Linear(each.coefficients)
+        return Candidate("logit", each.search.contest, whole, each.fold_fits(), early)
+
+    candidates = tasks.map(logit, selected.values())
+    for kind in sorted({*options.challengers, options.use} - {"logit"}):
+        for name, each in selected.items():
+            log.info("Fitting %s for %s", kind, name)
+            if challenger := _challengers.challenge(each.search, kind, tasks, validate):
+                candidates.append(challenger)
+    return candidates
+
+
+def _assemble(
+    layout: _shards.Layout,
+    moves: tuple[Move, ...],
+    selected: dict[str, Selected],
+    candidates: list[Candidate],
+    use: str,
+    curtailment: float,
+) -> TransitionModel:
+    stays = {move.from_state: move.events for move in moves if move.kind == "reference"}
+    coefficients = np.zeros((len(layout.encoding.columns()), len(moves)))
+    for column, move in zip(coefficients.T, moves, strict=True):
+        column[0] = np.log(move.events / stays[move.from_state])
+        if move.name in selected:
+            column[:] = selected[move.name].coefficients
+    return TransitionModel(
+        layout.states,
+        tuple(
+            m._replace(kind="constant") if m.kind == "regressed" and m.name not in selected else m
+            for m in moves
+        ),
+        layout.encoding,
+        coefficients,
+        {name: each.covariance for name, each in selected.items()},
+        curtailment,
+        learners={
+            each.contest.move.name: each.whole
+            for each in candidates
+            if each.model == use and isinstance(each.whole, Learner)
+        },
+    )
+
+
+def _residuals(model: TransitionModel, contests: list[Contest], tasks: Compute) -> pd.DataFrame:
+    names = [move.name for move in model.moves]
+
+    def of(contest: Contest) -> pd.DataFrame:
+        index = names.index(contest.move.name)
+        linear = Linear(np.ascontiguousarray(model.coefficients[:, index]))
+        scorer: Scorer = model.learners.get(contest.move.name, linear)
+        return _validation.residuals(contest, scorer).assign(move=index)
+
+    tables = tasks.map(of, [each for each in contests if each.reference.events >= 1])
+    return pd.concat(tables, ignore_index=True) if tables else model.residuals
+
+
+def _scores(
+    model: TransitionModel,
+    selected: dict[str, Selected],
+    candidates: list[Candidate],
+    tasks: Compute,
+) -> pd.DataFrame:
+    rows = {("logit", move.name): {"model": "logit", **move._asdict()} for move in model.moves}
+    for each, scores in zip(candidates, tasks.map(_validation.scores, candidates), strict=True):
+        move = each.contest.move
+        rows[each.model, move.name] = {"model": each.model, **move._asdict(), **scores}
+    for name, chosen in selected.items():
+        rows["logit", name] |= _validation.penalty_scores(chosen)
+    table = pd.DataFrame(list(rows.values()))
+    table["kind"] = table["kind"].mask(table["assumed"], "assumed")
+    table["events"] = table["events"].astype(int)
+    return table.reindex(columns=_validation.SCORES)
+
+
+def _calibration(candidate: Candidate) -> tuple[Move, pd.DataFrame]:
+    return candidate.contest.move, _validation.calibration(candidate).assign(model=candidate.model)
+
+
+def _stacked(tables: Iterable[tuple[Move, pd.DataFrame]]) -> pd.DataFrame:
+    named = [t.assign(from_state=move.from_state, to_state=move.to_state) for move, t in tables]
+    return pd.concat(named, ignore_index=True) if named else pd.DataFrame()
+
+
+def _unmet(model: TransitionModel, options: ModelOptions) -> list[str]:
+    if options.use == "logit" or model.learners:
+        return []
+    return [
+        f"The settings ask for the model `{options.use}`, but no move has the "
+        f"{_challengers.FEWEST_EVENTS} events that it needs. The logit is used."
+    ]

@@ -1,0 +1,143 @@
+"""Choosing the penalty of one move by cross-validation, and fitting the move with it."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._measures import Floats
+from ._contest import Contest, Linear
+from ._design import Roles
+from ._solver import Solver
+
+PRIOR_SPREAD = 0.5
+"""Estimation error starts from a normal prior of this deviation on each scaled coefficient."""
+
+# In units of the sampling noise of the gradient, against which a smaller error is invisible.
+_SMALLEST_PENALTY, _TOLERANCE_IN_FOLDS, _FINAL_TOLERANCE = 0.03, 0.02, 1e-4
+_TIE = 1e-4
+
+
+class FoldPath(NamedTuple):
+    """One fold's fits, strongest penalty first, and their scores on the rows held out."""
+
+    coefficients: Floats
+    aucs: Floats
+    losses: Floats
+    converged: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """The penalties to try for one move."""
+
+    contest: Contest
+    allowed: NDArray[np.bool_]
+    least_scales: Floats
+    whole: Solver
+    alphas: Floats
+
+    @classmethod
+    def plan(cls, contest: Contest, regressors: tuple[str, ...], penalties: int) -> Self | None:
+        """None if the move's events sit in too few loans to be cross-validated."""
+        columns = contest.layout.encoding.columns()
+        constant = Linear(np.zeros(len(columns)))
+        tests = [contest.tally(constant, test) for _, test in contest.folds()]
+        if sum(0 < test.events < test.rows for test in tests) < 3:
+            return None
+        allowed = np.array([each.regressor in regressors and not each.base for each in columns])
+        least_scales = np.array([each.least_scale for each in columns])
+        whole = Solver(partial(contest.sums, contest.everything()), allowed, least_scales)
+        largest = max(whole.largest_alpha, whole.noise)
+        alphas = np.geomspace(largest, _SMALLEST_PENALTY * whole.noise, penalties)
+        return cls(contest, allowed, least_scales, whole, alphas)
+
+    def solver(self, roles: Roles) -> Solver:
+        return Solver(partial(self.contest.sums, roles), self.allowed, self.least_scales)
+
+    def walk(self, fold: int) -> FoldPath:
+        train, test = self.contest.folds()[fold]
+        solver = self.solver(train)
+        # The path starts from the constant, even where this fold's gradient is the steeper.
+        alphas = [max(self.alphas[0], solver.largest_alpha), *self.alphas[1:]]
+        path = [solver.solve(alpha, _TOLERANCE_IN_FOLDS * solver.noise) for alpha in alphas]
+        tallies = (self.contest.tally(Linear(each.coefficients), test) for each in path)
+        aucs, losses = np.array([(tally.auc(), tally.loss()) for tally in tallies]).T
+        coefficients = np.array([each.coefficients for each in path])
+        return FoldPath(coefficients, aucs, losses, all(each.converged for each in path))
+
+    def early_fit(self, chosen: int) -> Linear | None:
+        """The fit on the earlier months, for the out-of-time test. None if they cannot bear one."""
+        train, _ = self.contest.out_of_time()
+        seen = self.contest.tally(Linear(np.zeros(len(self.allowed))), train)
+        if min(seen.events, seen.rows - seen.events) < 10:
+            return None
+        solver = self.solver(train)
+        return Linear(
+            solver.solve(self.alphas[chosen], _TOLERANCE_IN_FOLDS * solver.noise).coefficients
+        )
+
+    def conclude(self, paths: list[FoldPath]) -> "Selected":
+        aucs, losses = np.array([p.aucs for p in paths]), np.array([p.losses for p in paths])
+        chosen = best_penalty(aucs, losses)
+        solution = self.whole.solve(self.alphas[chosen], _FINAL_TOLERANCE * self.whole.noise)
+        return Selected(
+            self,
+            paths,
+            chosen,
+            honest_choices(aucs, losses),
+            solution.coefficients,
+            self._covariance(solution.coefficients),
+            solution.converged and all(path.converged for path in paths),
+        )
+
+    def _covariance(self, coefficients: Floats) -> Floats:
+        """The inverse of the Hessian plus the prior's precision.
+
+        It covers the coefficients that the penalty zeroed, and those of ages and vintages that
+        have not been seen, since zero is not known to be their value.
+        """
+        hessian = self.contest.sums(self.contest.everything(), coefficients, True).hessian
+        precision = (self.whole.scales / PRIOR_SPREAD) ** 2
+        precision[0] = 0
+        free = np.append(0, np.flatnonzero(self.allowed & (precision > 0)))
+        covariance = np.zeros_like(hessian)
+        covariance[np.ix_(free, free)] = np.linalg.inv(
+            hessian[np.ix_(free, free)] + np.diag(precision[free])
+        )
+        return covariance
+
+
+class Selected(NamedTuple):
+    search: Search
+    paths: list[FoldPath]
+    chosen: int
+    """The index of the penalty."""
+    honest: list[int]
+    """For each fold, the index of the penalty that the other folds choose."""
+    coefficients: Floats
+    covariance: Floats
+    converged: bool
+
+    def fold_fits(self) -> list[Linear]:
+        """Each fold's model, of which neither fit nor penalty has seen its held-out scores."""
+        return [Linear(p.coefficients[at]) for p, at in zip(self.paths, self.honest, strict=True)]
+
+
+def best_penalty(aucs: Floats, losses: Floats) -> int:
+    """The strongest penalty with the best mean AUC, given [fold, penalty] scores.
+
+    AUC cannot see overconfidence, so a fit whose log loss is worse than the constant's is out.
+    """
+    mean, loss = np.nanmean(aucs, axis=0), losses.sum(axis=0)
+    mean[loss > loss[0]] = 0
+    return int(np.argmax(mean >= mean.max() - _TIE))
+
+
+def honest_choices(aucs: Floats, losses: Floats) -> list[int]:
+    return [
+        best_penalty(np.delete(aucs, fold, axis=0), np.delete(losses, fold, axis=0))
+        for fold in range(len(aucs))
+    ]
