@@ -12,6 +12,15 @@ from numpy.typing import NDArray
 NOT_AVAILABLE = frozenset(["", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "\\n"])
 NO_VALUE = NOT_AVAILABLE | {"none", "n.a.", "nd", ".", "-", "--", "\u2013", "\u2014"}
 
+TYPES = {
+    **dict.fromkeys(("text", "id", "code"), pa.string()),
+    **dict.fromkeys(("number", "rate"), pa.float64()),
+    **dict.fromkeys(("date", "month"), pa.date32()),
+    "integer": pa.int32(),
+    "flag": pa.bool_(),
+}
+"""What each kind of field is read as."""
+
 _PADDING = " \t\n\x00\ufeff\u200b"
 
 

@@ -1,9 +1,11 @@
 """How a column is asked for, and what is noticed about it."""
 
+import math
 import re
 import unicodedata
 from collections import Counter
 from dataclasses import KW_ONLY, dataclass, field
+from functools import lru_cache
 from typing import Literal
 
 Kind = Literal["text", "id", "code", "flag", "number", "integer", "rate", "date", "month"]
@@ -30,12 +32,17 @@ class Field:
     """The vendor's own ways to say "not available", such as `9999`."""
     dayless: bool = False
     """Whether the vendor writes months with no day, so that a day betrays a spreadsheet."""
+    banded: bool = False
+    """Whether `700-704` stands for its middle."""
+    choices: frozenset[str] | None = None
+    """The only codes that a `code` may be."""
 
     @property
     def keys(self) -> list[str]:
         return [plain_name(name) for name in (self.name, *self.aliases)]
 
 
+@lru_cache(maxsize=4096)
 def plain_name(name: str) -> str:
     """`name` as headers are compared: `" Loan_ID "` gives `loanid`."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
@@ -66,6 +73,7 @@ class Format:
 
     decimal: str = "."
     bare_rates: Literal["fraction", "percent", "refused"] = "fraction"
+    largest_rate: float = math.inf
     dates: str = "month-first"
     first_year: int = 1970
     """Two-digit years fall in the hundred years from this one."""

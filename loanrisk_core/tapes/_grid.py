@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -22,7 +23,7 @@ from ._sources import Source
 
 SAMPLE_LINES = 120
 _SEPARATORS = "\t|;,"
-_VALUE = re.compile(r"[-+($€£\s]*[.,]?\d[\d\s.,:/%)TEe+-]*")
+VALUE = re.compile(r"[-+($€£\s]*[.,]?\d[\d\s.,:/%)TEe+-]*")
 
 
 class Row(NamedTuple):
@@ -53,6 +54,8 @@ class Grid:
     short_rows: bool
     """Whether the program that saved it left out empty cells at the end of a row."""
     header: Row | None = None
+    first_line: int = 1
+    """The line on which the rows begin."""
 
     @classmethod
     def sniff(cls, source: Source, options: TapeOptions) -> "Grid":
@@ -84,33 +87,43 @@ class Grid:
     def names(self) -> list[str]:
         return [cell.strip() for cell in self.header.cells] if self.header else []
 
+    @cached_property
+    def keys(self) -> frozenset[str]:
+        """The header's names, as they are compared."""
+        return frozenset(map(plain_name, self.names[: self.width]))
+
+    def key_at(self, position: int) -> str:
+        return plain_name("".join(self.names[position : position + 1]))
+
     @property
     def body(self) -> list[Row]:
         """The sample's rows below the header."""
-        return [row for row in self.sample if not self.header or row.line > self.header.line]
+        return [row for row in self.sample if row.line >= self.first_line]
 
     def headed(self, known: Collection[str] = ()) -> "Grid":
         """This grid, with the row that has most `known` names, or else most words, as header."""
-        header = max(self.sample, key=lambda row: _known_names(row, known) if known else 0)
+        header = max(self.sample, key=lambda row: _known_names(row, known))
         if _known_names(header, known) < 2:
             header = self._wordiest_row()
-        body = [
-            row.cells for row in self.sample if row.line > header.line and filled(row.cells) > 1
-        ]
+        first_line = header.line + 1 + sum(cell.count("\n") for cell in header.cells)
+        grid = replace(self, header=header, first_line=first_line)
+        body = [row.cells for row in grid.body if filled(row.cells) > 1]
         width = len(header.cells)
         if width > 1 and not header.cells[-1].strip() and all(len(each) < width for each in body):
             width -= 1
+        return grid.widened(width)
+
+    def widened(self, width: int) -> "Grid":
+        """This grid, with `width` cells to a row."""
+        body = [row.cells for row in self.body if filled(row.cells) > 1]
         short = sum(len(cells) < width for cells in body)
         trimmed = short >= max(2, len(body) / 10) and all(cells[-1].strip() for cells in body)
-        if body and all(len(cells) == width + 1 and cells[-1].strip() for cells in body):
-            # R writes row names with no heading over them.
-            header, width = Row(header.line, ["", *header.cells]), width + 1
-        return replace(self, header=header, width=width, short_rows=trimmed)
+        return replace(self, width=width, short_rows=trimmed)
 
     def _wordiest_row(self) -> Row:
         best, most = self.sample[0], 0
         for row in self.sample:
-            values = sum(bool(_VALUE.fullmatch(cell)) for cell in row.cells)
+            values = sum(bool(VALUE.fullmatch(cell)) for cell in row.cells)
             words = filled(row.cells) - values
             if values and most > 1 and len(row.cells) >= self.width and filled(row.cells) >= most:
                 break
@@ -121,10 +134,7 @@ class Grid:
 
     def blocks(self) -> Iterator[Block]:
         """The text below the header."""
-        start = 1
-        if self.header:
-            start = self.header.line + 1 + sum(cell.count("\n") for cell in self.header.cells)
-        below = (block.from_line(start) for block in blocks(self.source, self.options))
+        below = (block.from_line(self.first_line) for block in blocks(self.source, self.options))
         return (block for block in below if block.text)
 
     def split(self, block: Block, positions: Collection[int]) -> Cells:
@@ -271,4 +281,4 @@ def _quoted_row(lines: list[str], index: int, separator: str, width: int) -> tup
 def _holds_rows(cell: str, separator: str) -> bool:
     """Whether a quoted cell is made of values, as prose with commas in it is not."""
     pieces = cell.split(separator)
-    return sum(not piece or bool(_VALUE.fullmatch(piece)) for piece in pieces) >= len(pieces) / 3
+    return sum(not piece or bool(VALUE.fullmatch(piece)) for piece in pieces) >= len(pieces) / 3

@@ -26,6 +26,7 @@ _DECORATED = re.compile(
 _WITH_POINT = re.compile(
     r"(?=\.?\d)(\d*|[1-9]\d{0,2}(,\d{3})+|[1-9]\d?(,\d\d)+,\d{3})(\.\d*)?([Ee][-+]?\d+)?"
 )
+_BAND = re.compile(r"(?i)(?=.*\d)(?:(\d{3})|low)\s*[-\u2013]\s*(?:(\d{3})|high)")
 _ACCOUNTING_ZERO = re.compile(r"\s*[$€£]\s*-\s*|\s*-\s*[$€£]\s*|\s*-\s{2,}")
 _SWAP_MARKS = str.maketrans(".,", ",.")
 _NO_GAPS = str.maketrans("", "", " '\u2019")
@@ -129,8 +130,10 @@ class Numbers:
             return "is not a number"
         if abs(value) >= (2**31 if field.kind == "integer" else LARGEST):
             return "is too large"
-        if field.kind == "rate":
+        if field.kind == "rate" and format_.bare_rates == "refused":
             return "has no % sign, but other rows have one"
+        if field.kind == "rate":
+            return "looks like a percentage, but other rows are fractions"
         return "is not a whole number"
 
     def typed(self, format_: Format) -> Typed:
@@ -152,6 +155,7 @@ class Numbers:
             # Rounding makes 9.91% the very double that 0.0991 is.
             scaled = np.round(values / 100, 14)
             values = np.where(self._percent | (format_.bare_rates == "percent"), scaled, values)
+            unreadable |= values > format_.largest_rate
         column = pa.array(values, mask=empty if empty.any() else None)
         return Typed(column, unreadable if unreadable.any() else None)
 
@@ -178,6 +182,9 @@ def _read(raw: str, field: Field) -> _Number:
         return _Number(0.0, 0.0)
     if text.lower() in NO_VALUE or text in field.missing:
         return _Number(math.nan, math.nan)
+    if field.banded and (band := _BAND.fullmatch(text)):
+        ends = [float(end) for end in band.groups() if end]
+        return _Number(sum(ends) / len(ends), sum(ends) / len(ends))
     found = _DECORATED.fullmatch(text) if len(text) < 100 else None
     if not found:
         return _Number(math.inf, math.inf)
@@ -224,10 +231,13 @@ def _decide_unit(format_: Format, field: Field, own: Clues, options: TapeOptions
         return replace(format_, bare_rates="percent")
     if field.unit != "either":
         return replace(format_, bare_rates=field.unit)
-    format_ = replace(format_, bare_rates="percent" if large > small else "fraction")
-    # Percent columns have some small values, as 0.5% of a limit is. Fractions have few large ones.
-    if small <= large / 2 if large > small else large <= small / 20:
-        return format_
+    # Under a low ceiling, as for coupons, the units do not overlap, and a mixture is a fault.
+    # Under a high one they do: many a borrower uses 1% of a credit limit.
+    overlap = field.ceiling >= 1
+    if large > (small / 4 if overlap else small * 50):
+        return replace(format_, bare_rates="percent")
+    if large <= small / (20 if overlap else 50):
+        return replace(format_, largest_rate=math.inf if overlap else 1)
     if options.rates != "auto":
         return replace(format_, bare_rates=options.rates)
     return replace(

@@ -3,13 +3,16 @@
 import codecs
 from typing import Literal
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from .._options import Options
 
 
 class TapeOptions(Options):
     """How files are read. What a file proves about itself always wins over these settings."""
+
+    max_bad_share: float = Field(0.05, ge=0, le=1)
+    """The share of a tape's rows that may be quarantined before the whole tape is refused."""
 
     decimal: Literal["auto", ".", ","] = "auto"
     """The decimal mark of a column in which every number reads both ways, as 1,234 does."""

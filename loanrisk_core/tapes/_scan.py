@@ -29,7 +29,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 TOTAL = re.compile(r"\W*(grand |sub.?)?(totals?|sum|summe|gesamt)\W*", re.IGNORECASE)
-_THREADS = min(os.cpu_count() or 1, 8)
+THREADS = min(os.cpu_count() or 1, 8)
 _READERS: dict[Kind, type[Words | Numbers | Dates]] = {
     **dict.fromkeys(("text", "id", "code", "flag"), Words),
     **dict.fromkeys(("number", "integer", "rate"), Numbers),
@@ -43,6 +43,11 @@ class Reject(NamedTuple):
     line: int
     reason: str
     column: str = ""
+    loan_id: str | None = None
+
+    def __str__(self) -> str:
+        place = f"line {self.line}" + (f", column {self.column}" if self.column else "")
+        return f"{place}: {self.reason}"
 
 
 class Batch(NamedTuple):
@@ -84,7 +89,8 @@ class Scan:
 
     grid: Grid
     positions: Mapping[Field, int]
-    _settled: dict[Field, Format] | None = None
+    formats: dict[Field, Format] = field(default_factory=dict)
+    """Each column's format, once the whole of it has been seen."""
     _prior: dict[Field, Clues] = field(default_factory=dict)
 
     def run(self, each: Callable[[Batch], T], gather: Callable[[Iterator[T]], R]) -> R:
@@ -104,11 +110,11 @@ class Scan:
                 yield result
 
         gathered = gather(results())
-        self._settled = self._decide(clues)
-        for column, format_ in self._settled.items():
+        self.formats = self._decide(clues)
+        for column, format_ in self.formats.items():
             if format_.doubt:
                 raise InputError(f"{self.grid.name}, column {self.label(column)}: {format_.doubt}")
-        if all(format_ == self._settled[column] for column, format_ in used):
+        if all(format_ == self.formats[column] for column, format_ in used):
             return gathered
         return gather(converted.result for converted in self._converted(each))
 
@@ -124,11 +130,11 @@ class Scan:
         first = self._convert(next(blocks, Block(b"", 1, 0)), each)
         self._prior = first.clues
         yield first
-        with ThreadPoolExecutor(_THREADS) as pool:
+        with ThreadPoolExecutor(THREADS) as pool:
             pending: deque[Future[_Converted[T]]] = deque()
             for block in blocks:
                 pending.append(pool.submit(self._convert, block, each))
-                if len(pending) > _THREADS:
+                if len(pending) > THREADS:
                     yield pending.popleft().result()
             yield from (future.result() for future in pending)
 
@@ -150,7 +156,7 @@ class Scan:
             for column, position in self.positions.items()
         }
         clues = {column: reader.clues + Clues() for column, reader in readers.items()}
-        formats = self._settled or self._decide(
+        formats = self.formats or self._decide(
             {column: own + self._prior.get(column, Clues()) for column, own in clues.items()}
         )
         columns, faults = {}, {}
@@ -181,7 +187,8 @@ class Scan:
             if unreadable:
                 why = _READERS[column.kind].complaint(column, text, formats[column])
                 complaint = f'"{text[:40]}" {why}'
-            rejects.append((row, Reject(row.line, complaint, self.label(column))))
+            loan_id = rows["loan_id"][index].as_py() if "loan_id" in rows.column_names else None
+            rejects.append((row, Reject(row.line, complaint, self.label(column), loan_id)))
         rejects = [(row, why) for row, why in rejects if filled(row.cells) or not row.cells]
         bad = sorted(why for row, why in rejects if not self._is_note(row.cells))
         if faults:

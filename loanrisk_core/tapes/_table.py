@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from .._errors import InputError
 from ._blocks import NotATable
+from ._cells import TYPES
 from ._field import Field, plain_name
 from ._grid import Grid
 from ._options import TapeOptions
@@ -18,13 +19,6 @@ from ._scan import TOTAL, Batch, Scan, locate
 from ._sources import sources
 
 _PANDAS_TYPES = {pa.int32(): pd.Int64Dtype(), pa.bool_(): pd.BooleanDtype()}
-_EMPTY_TYPES = {
-    **dict.fromkeys(("text", "id", "code"), pa.string()),
-    **dict.fromkeys(("number", "rate"), pa.float64()),
-    **dict.fromkeys(("date", "month"), pa.date32()),
-    "integer": pa.int32(),
-    "flag": pa.bool_(),
-}
 
 
 def read_table(
@@ -40,14 +34,12 @@ def read_table(
         _require(grid, [each for each in fields if each.required and each not in positions], fields)
         batches: list[Batch] = Scan(grid, positions).run(lambda batch: batch, list)
     if rejects := [reject for batch in batches for reject in batch.rejects]:
-        line, reason, column = rejects[0]
-        place = f"{grid.name} line {line}" + (f", column {column}" if column else "")
         others = f" and {len(rejects) - 1:,} more after it" if len(rejects) > 1 else ""
-        raise InputError(f"{place}: {reason}. Fix or remove the row{others}.")
+        raise InputError(f"{grid.name} {rejects[0]}. Fix or remove the row{others}.")
     rows = pa.concat_tables(batch.rows for batch in batches)
     if not rows.num_rows:
         raise InputError(f"{grid.name}: has a header but no rows. Export or download it again.")
-    absent = {each.name: pa.nulls(rows.num_rows, _EMPTY_TYPES[each.kind]) for each in fields}
+    absent = {each.name: pa.nulls(rows.num_rows, TYPES[each.kind]) for each in fields}
     present = {name: rows[name] for name in rows.column_names}
     table = pa.table(absent | present)
     frame: pd.DataFrame = table.to_pandas(date_as_object=False, types_mapper=_PANDAS_TYPES.get)

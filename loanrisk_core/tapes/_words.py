@@ -9,6 +9,8 @@ from ._cells import NO_VALUE, NOT_AVAILABLE, Distinct, Typed, Unreadable, tidy
 from ._field import Clues, Field, Format
 from ._options import TapeOptions
 
+UNKNOWN_CODE = "is not a known code"
+
 _FLAGS = {
     **dict.fromkeys(["1", "-1", "Y", "YES", "T", "TRUE", "WAHR", "VRAI"], True),
     **dict.fromkeys(["0", "N", "NO", "F", "FALSE", "FALSCH", "FAUX"], False),
@@ -37,6 +39,8 @@ class Words:
             return "is a spreadsheet's error"
         if field.kind == "flag":
             return "is neither yes nor no"
+        if field.kind == "code":
+            return UNKNOWN_CODE
         return "is an identifier that a spreadsheet has rounded; save the column as text"
 
     def typed(self, format_: Format) -> Typed:
@@ -68,7 +72,9 @@ class Words:
         code = as_code(text)
         if code in field.missing:
             return None
-        return code if field.kind == "code" else _FLAGS.get(code, Unreadable)
+        if field.kind == "flag":
+            return _FLAGS.get(code, Unreadable)
+        return code if field.choices is None or code in field.choices else Unreadable
 
 
 def as_code(text: str) -> str:

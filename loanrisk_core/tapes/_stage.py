@@ -1,0 +1,202 @@
+"""A tape to typed Parquet files, in one pass."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from .._errors import InputError
+from .._sql import connect
+from ._blocks import NotATable
+from ._fields import StagedTable
+from ._grid import Grid
+from ._options import TapeOptions
+from ._recognise import Match, built_in, refuse_near_miss
+from ._scan import Batch, Reject, Scan
+from ._sources import Source, sources
+from ._translate import Translator
+
+_ROW_GROUP = 122_880
+_SMALL_TAPE = 20
+"""The share of bad rows is of at least this many, so that one alone does not sink a tape."""
+_ENOUGH_TO_JUDGE = 50_000
+_PROGRESS_SECONDS = 10
+_QUARANTINE = pa.schema({"source_line": pa.int64(), "loan_id": pa.string(), "reason": pa.string()})
+
+
+def stage(path: Path | str, folder: Path, options: TapeOptions | None = None) -> list[StagedTable]:
+    """Read the tape, or archive of tapes, at `path` into Parquet files in `folder`.
+
+    Raises `InputError` if it holds no tape, or if a tape has too many rows that cannot be read.
+    """
+    options = options or TapeOptions()
+    folder.mkdir(parents=True, exist_ok=True)
+    with sources(Path(path), options, folder) as found:
+        matches, passed_over = _tapes_among(found, options)
+        if not matches:
+            raise InputError(f"{Path(path).name}: is empty. Export or download it again.")
+        staged = [_stage(match, folder / f"table-{n}") for n, match in enumerate(matches, 1)]
+    notes = [f"{name} is not a table of loans, and was passed over." for name in passed_over]
+    return [replace(staged[0], notes=(*staged[0].notes, *notes)), *staged[1:]]
+
+
+def _tapes_among(found: list[Source], options: TapeOptions) -> tuple[list[Match], list[str]]:
+    """The tapes, and the names of the notes and cover sheets that came with them."""
+    matches, others = [], {}
+    for source in found:
+        try:
+            matches.append(_recognise(Grid.sniff(source, options)))
+        except NotATable as error:
+            others[source.name] = error
+    if others and not matches:
+        raise next(iter(others.values()))
+    return matches, list(others)
+
+
+def _recognise(grid: Grid) -> Match:
+    if match := built_in(grid):
+        return match
+    refuse_near_miss(grid)
+    raise NotATable(f"{grid.name}: is not a known layout.")
+
+
+class _Piece(NamedTuple):
+    staged: pa.Table
+    waiting: pa.Table
+    history: pa.Table | None
+    rejects: list[Reject]
+
+
+@dataclass
+class _Tally:
+    rows: int = 0
+    rejects: list[Reject] = field(default_factory=list)
+
+
+def _stage(match: Match, stem: Path) -> StagedTable:
+    layout, grid, positions = match
+    path, quarantine = stem.with_suffix(".parquet"), Path(f"{stem}-quarantine.parquet")
+    with connect(threads=1) as connection:
+        translator = Translator(connection, layout, [each.name for each in positions])
+
+        def translate(batch: Batch) -> _Piece:
+            rows = translator.completed(batch.rows)
+            earlier = translator.earlier
+            history = rows.select(["loan_id", "month", *earlier]) if earlier else None
+            return _Piece(*translator.staged(rows), history, batch.rejects)
+
+        try:
+            scan = Scan(grid, positions)
+            tally = scan.run(translate, lambda pieces: _write(pieces, translator, grid, path))
+            _judge(grid, tally)
+        except BaseException:
+            path.unlink(missing_ok=True)
+            raise
+    if tally.rejects:
+        _write_quarantine(tally.rejects, quarantine)
+    return StagedTable(
+        source=grid.name,
+        layout=layout.name,
+        kind=layout.kind,
+        product=layout.product,
+        fields=tuple(translator.schema.names),
+        path=path,
+        rows=tally.rows,
+        quarantine=quarantine if tally.rejects else None,
+        quarantined=len(tally.rejects),
+        rounding=layout.rounding,
+        needs_origination=layout.needs_origination,
+        notes=layout.notes,
+    )
+
+
+def _write(pieces: Iterator[_Piece], translator: Translator, grid: Grid, path: Path) -> _Tally:
+    tally, waiting, reported = _Tally(), [], time.monotonic()
+    history_path = path.with_suffix(".history")
+    with ExitStack() as files:
+        files.callback(history_path.unlink, missing_ok=True)
+        staged = files.enter_context(_Writer(path))
+        with _Writer(history_path) as history:
+            for piece in pieces:
+                staged.add(piece.staged)
+                if piece.history is not None:
+                    history.add(piece.history)
+                waiting.append(piece.waiting)
+                tally.rows += piece.staged.num_rows + piece.waiting.num_rows
+                tally.rejects += piece.rejects
+                if len(tally.rejects) > max(_ENOUGH_TO_JUDGE, tally.rows):
+                    _judge(grid, tally)
+                if time.monotonic() > reported + _PROGRESS_SECONDS:
+                    reported = time.monotonic()
+                    logging.getLogger("loanrisk").info(f"{grid.name}: {tally.rows:,} rows read")
+        if any(rows.num_rows for rows in waiting):
+            staged.add(translator.looked_back(pa.concat_tables(waiting), history_path))
+    return tally
+
+
+class _Writer:
+    """Gathers small tables into row groups of the size that DuckDB reads best."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._file: pq.ParquetWriter | None = None
+        self._held: list[pa.Table] = []
+
+    def __enter__(self) -> "_Writer":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._flush()
+        if self._file:
+            self._file.close()
+
+    def add(self, rows: pa.Table) -> None:
+        self._held.append(rows)
+        if sum(each.num_rows for each in self._held) >= _ROW_GROUP:
+            self._flush()
+
+    def _flush(self) -> None:
+        if not self._held:
+            return
+        rows, self._held = pa.concat_tables(self._held), []
+        if not self._file:
+            texts = [each.name for each in rows.schema if each.type == pa.string()]
+            self._file = pq.ParquetWriter(
+                self._path,
+                rows.schema,
+                use_dictionary=texts,
+                write_statistics=["source_line", "month", "issue_month"],
+            )
+        self._file.write_table(rows)
+
+
+def _judge(grid: Grid, tally: _Tally) -> None:
+    """Refuse a tape that has no usable rows, or too many of the others."""
+    bad, limit = len(tally.rejects), grid.options.max_bad_share
+    if not bad and not tally.rows:
+        raise InputError(f"{grid.name}: has a header but no rows. Export or download it again.")
+    if not tally.rows:
+        raise InputError(
+            f"{grid.name}: has no usable rows. The first is {tally.rejects[0]}. Fix the file, or "
+            "hand in the vendor's own."
+        )
+    if bad > limit * max(bad + tally.rows, _SMALL_TAPE):
+        raise InputError(
+            f"{grid.name}: {bad:,} of {bad + tally.rows:,} rows cannot be read, which is more than "
+            f"{limit * 100:g}%. The first is {tally.rejects[0]}. Fix the file, or raise "
+            "max_bad_share under [tapes] in loanrisk.toml."
+        )
+
+
+def _write_quarantine(rejects: list[Reject], path: Path) -> None:
+    reasons = [
+        f"column {r.column}: {r.reason}" if r.column else f"the row {r.reason}" for r in rejects
+    ]
+    columns = [[each.line for each in rejects], [each.loan_id for each in rejects], reasons]
+    pq.write_table(pa.table(columns, schema=_QUARANTINE), path)
