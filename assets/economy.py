@@ -107,8 +107,9 @@ def _dynamics(latest: "economy.Economy", options: economy.EconomyOptions) -> pd.
 
 
 def _history_chart(latest: "economy.Economy", series: str) -> "Axes":
-    levels = latest.levels[series][-12 * _YEARS_SHOWN :]
-    months = pd.DatetimeIndex(month_range(add_months(latest.as_of, 1 - len(levels)), latest.as_of))
+    months = pd.date_range(end=latest.as_of, periods=len(latest.levels[series]), freq="MS")
+    shown = latest.publications(series)[-12 * _YEARS_SHOWN :]
+    months, levels = months[shown], latest.levels[series][shown]
     title = f"{series.replace('_', ' ').capitalize()}, as known each month"
     chart = charts.axes(title, units=("date", "number" if series == "house_prices" else "percent"))
     chart.plot(months, levels[:, 0], label="Nation")
