@@ -1,0 +1,164 @@
+"""Commercial mortgages from a plain table, or from the SEC's form ABS-EE."""
+
+import csv
+import tempfile
+from collections.abc import Iterable
+from dataclasses import replace
+from difflib import get_close_matches
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pandas as pd
+
+from .. import tapes
+from .._errors import InputError
+from ..tapes import Field
+from ._cref_terms import FIELDS, months_later, with_defaults
+
+_ABS_EE_NAMES = {
+    "original_balance": "originalLoanAmount",
+    "coupon": "originalInterestRatePercentage",
+    "first_payment_date": "firstLoanPaymentDueDate",
+    "term_months": "originalTermLoanNumber",
+    "amortization_months": "originalAmortizationTermNumber",
+    "io_months": "originalInterestOnlyTermNumber",
+    "service_fee": "servicerTrusteeFeeRatePercentage",
+    "payment_months": "paymentFrequencyCode",
+    "margin": "armMarginNumber",
+    "reset_months": "rateResetFrequencyCode",
+    "rate_floor": "lifetimeRateFloorPercentage",
+    "rate_cap": "lifetimeRateCapPercentage",
+    "origination_date": "originationDate",
+    "balance": "reportPeriodEndScheduledLoanBalanceAmount",
+}
+_ABS_EE = (
+    Field("loan_id", "id", ("assetNumber",)),
+    Field("report_date", "date", ("reportingPeriodEndDate",)),
+    *(
+        replace(each, aliases=(_ABS_EE_NAMES[each.name],), required=False)
+        for each in FIELDS
+        if each.name in _ABS_EE_NAMES
+    ),
+    Field("inventory", required=False),
+    Field("price", "number", required=False),
+    Field("filed", "date", ("dateFiled",), required=False),
+    Field("maturity", "date", ("maturityDate",), required=False),
+    Field("rate_now", "rate", ("reportPeriodInterestRatePercentage",), False, unit="either"),
+    Field("accrual", "code", ("interestAccrualMethodCode",), required=False),
+    Field("rate_code", "code", ("originalInterestRateTypeCode",), required=False),
+    Field("payment_type", "code", ("paymentTypeCode",), required=False),
+    Field("status", "code", ("paymentStatusLoanCode",), required=False),
+)
+_ACCRUALS = {"1": "30/360", "2": "ACT/365", "3": "ACT/360", "4": "ACT/ACT", "5": "ACT/366"}
+_RATE_TYPES = {"1": "fixed", "2": "floating", "3": "step", "4": "other"}
+_INTEREST_ONLY, _DAILY, _LATE = "3", 365, ("1", "2", "3", "5")
+
+
+def read_cref(
+    paths: Iterable[Path], options: tapes.TapeOptions | None = None
+) -> tuple[pd.DataFrame, list[str]]:
+    """A record for each loan and report date, and warnings. Of two files, the later holds."""
+    frames, warnings = [], []
+    for path in map(Path, paths):
+        if _is_xml(path):
+            frames.append(_abs_ee_xml(path))
+            continue
+        header = tapes.read_header(path, options)
+        if "assetnumber" in map(tapes.plain_name, header):
+            frames.append(_from_abs_ee(tapes.read_table(path, _ABS_EE, options)))
+        else:
+            frames.append(_plain(path, options))
+            warnings += _overlooked(path, header)
+    records = pd.concat(frames).drop_duplicates(["loan_id", "report_date"], keep="last")
+    _refuse_shared_ids(records)
+    return records.sort_values(["loan_id", "report_date"], ignore_index=True), warnings
+
+
+def _plain(path: Path, options: tapes.TapeOptions | None) -> pd.DataFrame:
+    rows = tapes.read_table(path, FIELDS, options)
+    repeats = rows[rows.duplicated(["loan_id", "report_date"])]
+    if len(repeats):
+        line, loan = repeats.iloc[0][["source_line", "loan_id"]]
+        raise InputError(
+            f'{path.name} line {line}: loan "{loan}" is listed twice. Remove one row, or give '
+            "each its own loan_id or report_date."
+        )
+    return with_defaults(rows)
+
+
+def _overlooked(path: Path, header: list[str]) -> list[str]:
+    """A misspelt optional column would otherwise change prices in silence."""
+    known = {key: each.name for each in FIELDS for key in each.keys}
+    spare = [name for name in header if tapes.plain_name(name) not in known]
+    if not spare:
+        return []
+    absent = sorted(set(known.values()) - {known.get(tapes.plain_name(name)) for name in header})
+    guesses = [get_close_matches(name.lower(), absent, n=1, cutoff=0.5) for name in spare]
+    names = [
+        f'"{name}"' + (f" (is it {guess[0]}?)" if guess else "")
+        for name, guess in zip(spare, guesses, strict=True)
+    ]
+    return [f"{path.name}: these columns are not used: {', '.join(names[:8])}."]
+
+
+def _from_abs_ee(rows: pd.DataFrame) -> pd.DataFrame:
+    rows = rows.sort_values(["filed", "source_line"])
+    first, maturity, step = rows["first_payment_date"], rows["maturity"], rows["payment_months"]
+    months = 12 * (maturity.dt.year - first.dt.year) + maturity.dt.month - first.dt.month
+    # A maturity between two payment dates counts as the later.
+    months += months_later(first, months) + pd.Timedelta(days=15) < maturity
+    term = (months + step.fillna(1)).fillna(rows["term_months"])
+    interest_only = rows["payment_type"].eq(_INTEREST_ONLY)
+    return with_defaults(
+        rows.assign(
+            inventory=rows["inventory"].fillna("conduit"),
+            coupon=rows["rate_now"].where(rows["rate_now"] > 0, rows["coupon"]),
+            term_months=term,
+            io_months=rows["io_months"].fillna(0).clip(upper=term).mask(interest_only, term),
+            day_count=rows["accrual"].replace(_ACCRUALS),
+            rate_type=rows["rate_code"].replace(_RATE_TYPES),
+            reset_months=rows["reset_months"].replace({_DAILY: 1, 0: None}),
+            rate_cap=rows["rate_cap"].where(rows["rate_cap"] > 0),
+            late=rows["status"].isin(_LATE),
+        )
+    )
+
+
+def _is_xml(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        start = file.read(2000)
+    return start.lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"<") and b"assetData" in start
+
+
+def _abs_ee_xml(path: Path) -> pd.DataFrame:
+    """Exhibit 102 as filed. It is laid out as a table, so that the one reader checks its cells."""
+    try:
+        assets = ElementTree.parse(path).getroot().findall("{*}assets")
+    except ElementTree.ParseError as error:
+        raise InputError(f"{path.name}: is not whole XML ({error}). Download it again.") from None
+    rows = [{item.tag.rpartition("}")[2]: item.text for item in asset} for asset in assets]
+    # The properties of a loan on several come as assets of their own, with no amount.
+    rows = [row for row in rows if row.get("originalLoanAmount")]
+    if not rows:
+        raise InputError(f"{path.name}: lists no loans. Use exhibit 102 of a CMBS filing.")
+    with tempfile.TemporaryDirectory() as folder:
+        table = Path(folder, path.name)
+        with table.open("w", newline="", encoding="utf-8") as file:
+            names = [name for each in _ABS_EE for name in each.aliases]
+            writer = csv.DictWriter(file, names, extrasaction="ignore")
+            writer.writeheader()
+            writer.writerows(rows)
+        options = tapes.TapeOptions(dates="month-first", decimal=".")
+        return _from_abs_ee(tapes.read_table(table, _ABS_EE, options))
+
+
+def _refuse_shared_ids(records: pd.DataFrame) -> None:
+    """Each trust numbers its assets from 1, and one must not pass for a later report of another."""
+    kinds = records.groupby("loan_id")[["original_balance", "origination_date"]].nunique()
+    if len(shared := kinds.index[(kinds > 1).all(axis=1)]):
+        raise InputError(
+            f'Loan "{shared[0]}" has several original balances and origination dates, so different '
+            "loans share an id. Give each its own in a loan_id column."
+        )

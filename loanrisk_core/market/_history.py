@@ -1,0 +1,163 @@
+"""Quotes by business day, and the changes in them that historical simulation replays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError
+from ._calendar import business_days
+from ._curves import Curves
+from ._factors import SPREADS, TITLES, between_tenors, factor_title, in_order, tenor_months
+from ._options import MarketOptions
+
+CORPORATE = {"BAMLC0A1CAAA": "aaa", "BAMLC0A4CBBB": "bbb"}
+"""FRED's corporate bond spreads, and the CMBS spreads that they stand in for."""
+
+
+@dataclass(frozen=True, eq=False)
+class MarketHistory:
+    """Quotes as they were observed.
+
+    A quote dated on a holiday is left out. One that is missing on a business day is carried
+    forward, and after `stale_days` it is stale.
+    """
+
+    observed: pd.DataFrame
+    """A row for each business day, and a column for each driver and tenor. NaN where missing."""
+    series: Mapping[tuple[str, str], str] = field(default_factory=dict)
+    """What the source calls each column."""
+    options: MarketOptions = field(default_factory=MarketOptions)
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame, options: MarketOptions | None = None) -> "MarketHistory":
+        """From rows of `day, driver, tenor, rate, series`. Of two for one quote, the last holds."""
+        quote = ["day", "driver", "tenor"]
+        rows = rows.dropna(subset="rate").drop_duplicates(quote, keep="last")
+        if not rows.empty:
+            rows = rows[rows["day"].isin(business_days(rows["day"].min(), rows["day"].max()))]
+        if not (rows["driver"] == "treasury").any():
+            raise InputError(
+                "The market data has no Treasury yield on any business day, and every curve rests "
+                "on them. Add FRED's DGS series, or your own."
+            )
+        wide = rows.pivot(index="day", columns=quote[1:], values="rate")
+        days = business_days(wide.index[0], wide.index[-1])
+        latest = rows.sort_values("day").drop_duplicates(quote[1:], keep="last")
+        series = {(d, t): name for d, t, name in latest[[*quote[1:], "series"]].to_numpy()}
+        return cls(wide.reindex(days, columns=in_order(series)), series, options or MarketOptions())
+
+    @cached_property
+    def days(self) -> pd.DatetimeIndex:
+        """The business days from the first Treasury quote to the last."""
+        quoted = np.flatnonzero(self.observed["treasury"].notna().to_numpy().any(axis=1))
+        return pd.DatetimeIndex(self.observed.index[quoted[0] : quoted[-1] + 1])
+
+    def ages(self, day: date) -> dict[tuple[str, str], int]:
+        """Business days since each series was last quoted, for those that had begun by `day`."""
+        seen = self.observed.loc[: pd.Timestamp(day)].notna()
+        overrun = len(business_days(self.observed.index[-1].date(), day)[1:])
+        return {
+            factor: int(np.argmax(quoted[::-1])) + overrun
+            for factor, quoted in zip(self.factors, seen.to_numpy().T, strict=True)
+            if quoted.any()
+        }
+
+    @property
+    def factors(self) -> list[tuple[str, str]]:
+        columns: Any = self.observed.columns
+        return list(columns)
+
+    def stale(self, day: date) -> dict[tuple[str, str], int]:
+        """The ages of the series that are stale on `day`."""
+        return {f: age for f, age in self.ages(day).items() if age > self.options.stale_days}
+
+    def quotes(self, day: date) -> dict[tuple[str, str], float]:
+        """The last quotes by `day`. A stale tenor is left out, unless its whole curve is stale."""
+        ages, stale = self.ages(day), self.stale(day)
+        if not any(driver == "treasury" for driver, _ in ages):
+            raise InputError(
+                f"There are no Treasury yields by {day}. Choose a day from "
+                f"{self.days[0]:%Y-%m-%d} to {self.days[-1]:%Y-%m-%d}."
+            )
+        youngest = {d: min(age for (e, _), age in ages.items() if e == d) for d, _ in ages}
+        last = self._carried.loc[: pd.Timestamp(day)].iloc[-1]
+        return {f: float(last[f]) for f in ages if f not in stale or ages[f] == youngest[f[0]]}
+
+    def curves(self, day: date) -> Curves:
+        return Curves(day, self.quotes(day), self.options)
+
+    def through(self, day: date) -> "MarketHistory":
+        """What was known on `day`."""
+        days = business_days(self.observed.index[0].date(), day)
+        return replace(self, observed=self.observed.reindex(days)[list(self.ages(day))])
+
+    def stand_ins(self, curves: Curves) -> dict[str, str]:
+        """A sentence for each driver of `curves` whose quotes are really those of another."""
+        notes = {
+            driver: f"The {TITLES[driver]} corporate bond spread ({name}) is a stand-in for "
+            f"CMBS {TITLES[driver]}."
+            for (driver, tenor), name in self.series.items()
+            if name in CORPORATE and (driver, tenor) in curves.factors
+        }
+        for driver, source in curves.stand_ins.items():
+            notes[driver] = (
+                "Treasury yields are a stand-in for the forecast curve."
+                if driver == "forecast"
+                else f"The {TITLES[source]} spread is a stand-in for DUS."
+            )
+        return notes
+
+    def staleness(self, day: date) -> str:
+        """A sentence on the series that are stale on `day`, or nothing."""
+        stale = self.stale(day)
+        names = ", ".join(factor_title(*factor) for factor in stale)
+        return names and (
+            f"Market data is stale on {day}: there has been no quote for {names} for up to "
+            f"{max(stale.values())} business days."
+        )
+
+    def changes(self, curves: Curves, days: int) -> pd.DataFrame:
+        """The change in each factor of `curves` over `days` business days, by the last of them.
+
+        It runs to the day of `curves`. A tenor with no usable quote moves as its neighbours do,
+        and a driver with none as its stand-in does. Failing that, the row is NaN.
+        """
+        known = self.through(curves.day)
+        levels = known.observed
+        if self.options.stale_days:
+            levels = levels.ffill(limit=self.options.stale_days)
+        moves = levels.diff(days)
+        if self.options.spread_shifts == "relative":
+            spreads = [factor for factor in known.factors if factor[0] in SPREADS]
+            then, now = levels[spreads].shift(days), known._carried[spreads].iloc[-1]
+            moves[spreads] = moves[spreads] * now / then.where(then > 0)
+        fallbacks = {"forecast": "treasury", "dus": self.options.dus_stand_in}
+        blocks = []
+        for driver in curves.factors.unique("driver"):
+            tenors = [tenor for each, tenor in curves.factors if each == driver]
+            own, borrowed = (_at_tenors(moves, d, tenors) for d in (driver, fallbacks.get(driver)))
+            blocks.append(np.where(np.isnan(own), borrowed, own))
+        return pd.DataFrame(np.hstack(blocks), moves.index, curves.factors)
+
+    @cached_property
+    def _carried(self) -> pd.DataFrame:
+        return self.observed.ffill()
+
+
+def _at_tenors(moves: pd.DataFrame, driver: str | None, tenors: list[str]) -> np.ndarray:
+    """A driver's moves [day, tenor], from whichever of its tenors are known each day."""
+    found = np.full((len(moves), len(tenors)), np.nan)
+    if driver is not None and driver in moves.columns.unique("driver"):
+        own = pd.DataFrame(moves[driver])
+        values, months = own.to_numpy(), np.array([tenor_months(tenor) for tenor in own.columns])
+        patterns, row = np.unique(~np.isnan(values), axis=0, return_inverse=True)
+        for number, known in enumerate(patterns):
+            if known.any():
+                weights = between_tenors([tenor_months(tenor) for tenor in tenors], months[known])
+                found[row == number] = values[row == number][:, known] @ weights.T
+    return found

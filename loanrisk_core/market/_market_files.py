@@ -1,0 +1,161 @@
+"""Yields and spreads from FRED's files, the Treasury's, or a table of the user's own."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from .. import tapes
+from .._errors import InputError
+from ._calendar import FIRST_DAY, LAST_DAY
+from ._factors import DRIVERS, FLAT, YIELDS, factor_title, tenor_name
+from ._history import CORPORATE
+
+_DAY = tapes.Field("date", "date", aliases=("observation_date", "day", "as_of"))
+_TENOR = r"(?P<count>\d{1,3})(?P<unit>m|mo|months?|y|yr|years?)"
+_PUBLISHED = {
+    r"dgs(?P<count>\d{1,2})(?P<unit>mo|)": "treasury",
+    _TENOR: "treasury",
+    r"dswp(?P<count>\d{1,2})(?P<unit>)": "forecast",
+    r"usd(?P<count>\d{1,2})(?P<unit>m)td156n": "forecast",
+    **{name.lower(): driver for name, driver in CORPORATE.items()},
+}
+_OWN = rf"(?P<driver>{'|'.join(DRIVERS)})(spread|yield)?({_TENOR})?(?P<scale>bps?|pct|percent)?"
+_LARGEST_RATE = 0.3
+_WAY_OUT = (
+    "Use FRED's DGS or BAML files as downloaded, or a table with a date and columns such as "
+    "treasury_10y, forecast_3m, aaa, bbb_5y and dus."
+)
+
+
+class _Series(NamedTuple):
+    driver: str
+    tenor: str
+    scale: str
+    """`pct`, `bp`, or nothing for decimals."""
+
+
+def read_quotes(
+    paths: Iterable[Path], options: tapes.TapeOptions | None = None
+) -> tuple[pd.DataFrame, list[str]]:
+    """Rows of `day, driver, tenor, rate, series`, and warnings. Of two files, the later holds."""
+    frames, warnings = [], []
+    for path in map(Path, paths):
+        header = {tapes.plain_name(name): name for name in tapes.read_header(path, options)}
+        if "tenor" in header:
+            rows = _long_table(path, options)
+        else:
+            rows, unused = _wide_table(path, header, options)
+            if unused:
+                warnings.append(f"{path.name}: no curve uses {', '.join(unused[:8])}.")
+        frames.append(_checked(path, rows))
+    rows = pd.concat(frames).drop_duplicates(["day", "driver", "tenor"], keep="last")
+    _refuse_mixed_tenors(rows)
+    columns = ["day", "driver", "tenor", "rate", "series"]
+    return rows.sort_values(columns[:3], ignore_index=True)[columns], warnings
+
+
+def _recognise(name: str) -> _Series | None:
+    # A point would vanish from the plain name, and turn 1.5 Month into 15.
+    if re.search(r"\d[.,]\d", name):
+        return None
+    key = tapes.plain_name(name)
+    for pattern, driver in [*_PUBLISHED.items(), (_OWN, "")]:
+        if found := re.fullmatch(pattern, key):
+            parts = found.groupdict(default="")
+            months = int(parts.get("count") or 0) * (1 if parts.get("unit", "")[:1] == "m" else 12)
+            scale = "pct" if driver else {"b": "bp", "p": "pct", "": ""}[parts["scale"][:1]]
+            driver = driver or parts["driver"]
+            usable = months <= 600 and (months or driver not in YIELDS)
+            return _Series(driver, tenor_name(months), scale) if usable else None
+    return None
+
+
+def _wide_table(
+    path: Path, header: dict[str, str], options: tapes.TapeOptions | None
+) -> tuple[pd.DataFrame, list[str]]:
+    columns = {name: name for key, name in header.items() if key not in _DAY.keys}
+    if "value" in header:
+        # FRED's API leaves the series' name to the file's.
+        stem = re.split(r"[-_. ]", path.name.upper())
+        columns = {header["value"]: next(filter(_recognise, stem), path.name)}
+    known = {column: series for column, name in columns.items() if (series := _recognise(name))}
+    if not known:
+        seen = ", ".join(name[:30] for name in list(columns.values())[:8])
+        raise InputError(f"{path.name}: has no known yield or spread ({seen}). {_WAY_OUT}")
+    fields = [_rate_field(column, series.scale) for column, series in known.items()]
+    table = tapes.read_table(path, [_DAY, *fields], options)
+    pieces = [
+        _rows(table, column, series, columns[column].strip()) for column, series in known.items()
+    ]
+    return pd.concat(pieces), [name for column, name in columns.items() if column not in known]
+
+
+def _long_table(path: Path, options: tapes.TapeOptions | None) -> pd.DataFrame:
+    fields = [
+        _DAY,
+        tapes.Field("driver", aliases=("curve",)),
+        tapes.Field("tenor", blanks=True),
+        tapes.Field("rate", "rate", aliases=("value",), blanks=True),
+    ]
+    table = tapes.read_table(path, fields, options)
+    tenors = table["tenor"].fillna("").str.lower().replace(FLAT, "")
+    pieces = []
+    for name, own in table.groupby((table["driver"] + " " + tenors).str.strip()):
+        series = _recognise(str(name))
+        if not series or series.scale:
+            raise InputError(
+                f'{path.name} line {own["source_line"].iloc[0]}: "{name}" is not a known curve '
+                f"and tenor. Use one of {', '.join(DRIVERS)}, and a tenor such as 3M or 10Y."
+            )
+        pieces.append(_rows(own, "rate", series, str(name)))
+    return pd.concat(pieces)
+
+
+def _rate_field(column: str, scale: str) -> tapes.Field:
+    unit = "percent" if scale == "pct" else "fraction"
+    return tapes.Field(
+        column, "number" if scale == "bp" else "rate", blanks=True, unit=unit, missing=("ND",)
+    )
+
+
+def _rows(table: pd.DataFrame, column: str, series: _Series, name: str) -> pd.DataFrame:
+    rate = (table[column] / 1e4).round(14) if series.scale == "bp" else table[column]
+    return pd.DataFrame({"day": table["date"], "rate": rate, "line": table["source_line"]}).assign(
+        driver=series.driver,
+        tenor=series.tenor,
+        series=name.upper() if name.upper() in CORPORATE else name,
+    )
+
+
+def _checked(path: Path, rows: pd.DataFrame) -> pd.DataFrame:
+    rows = rows.dropna(subset="rate").drop_duplicates(["day", "driver", "tenor", "rate"])
+    if rows.empty:
+        raise InputError(f"{path.name}: has dates but no quotes. Download it again.")
+    faults = {
+        "is read as {rate:.0%}, which is not plausible. Write rates as decimals, or put % in the "
+        "column's name": rows["rate"].abs() > _LARGEST_RATE,
+        "has a second, different quote for {day:%Y-%m-%d}. Remove one": rows.duplicated(
+            ["day", "driver", "tenor"]
+        ),
+        f"is dated outside {FIRST_DAY:%Y} to {LAST_DAY:%Y}. Fix the date": ~rows["day"].between(
+            pd.Timestamp(FIRST_DAY), pd.Timestamp(LAST_DAY)
+        ),
+    }
+    for fault, wrong in faults.items():
+        if wrong.any():
+            row = rows[wrong.to_numpy()].iloc[0]
+            cause = fault.format(rate=row["rate"], day=row["day"])
+            raise InputError(f'{path.name} line {row["line"]}: "{row["series"]}" {cause}.')
+    return rows
+
+
+def _refuse_mixed_tenors(rows: pd.DataFrame) -> None:
+    for driver, own in rows.drop_duplicates(["driver", "tenor"]).groupby("driver"):
+        if len(own) > 1 and (own["tenor"] == FLAT).any():
+            raise InputError(
+                f"The {factor_title(str(driver), FLAT)} spread is given both by tenor and as one "
+                f"series for all tenors ({', '.join(own['series'])}). Keep one or the other."
+            )

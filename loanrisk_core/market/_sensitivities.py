@@ -1,0 +1,43 @@
+"""Delta and gamma to each quote, by shifting it and rebuilding the curves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._measures import Floats
+from ._cash_flows import Positions
+from ._curves import Curves
+
+
+@dataclass(frozen=True)
+class Sensitivities:
+    """NPVs by [position, factor] with one quote moved by `shift`. `base` has one column."""
+
+    factors: pd.MultiIndex
+    shift: float
+    base: Floats
+    up: Floats
+    down: Floats
+
+    @property
+    def delta(self) -> Floats:
+        """Change in NPV per unit of rate: divide by 10,000 for a basis point."""
+        return (self.up - self.down) / (2 * self.shift)
+
+    @property
+    def gamma(self) -> Floats:
+        return (self.up + self.down - 2 * self.base) / self.shift**2
+
+    def pnl_by_factor(self, changes: Floats) -> Floats:
+        """Delta x change + gamma x change^2 / 2 of all positions together: [scenario, factor]."""
+        pnl: Floats = changes * (self.delta.sum(axis=0) + changes * self.gamma.sum(axis=0) / 2)
+        return pnl
+
+
+def sensitivities(positions: Positions, curves: Curves, shift: float = 1e-4) -> Sensitivities:
+    """Base, up and down NPVs for every driver and tenor of `curves`, settling T+0."""
+    count = len(curves.factors)
+    bumps = shift * np.eye(count)
+    values = positions.values(curves.shifted(np.vstack([np.zeros(count), bumps, -bumps])))
+    return Sensitivities(curves.factors, shift, *np.hsplit(values, [1, count + 1]))
