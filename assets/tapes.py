@@ -1,5 +1,121 @@
-"""Stages."""
+"""From tape files to clean tables: staged by file, indexed by book, cleaned by vintage."""
 
-from loanrisk.assets.stage import Stage
+from loanrisk.assets.fingerprints import digest
+from loanrisk.assets.partitions import FILES, VINTAGES
+from loanrisk.assets.stage import Check, Output, stage
+from loanrisk.assets.step import Step
+from loanrisk.resources import deliveries
+from loanrisk.resources.tables.tapes import LOAN_MONTHS, LOANS, QUALITY_FINDINGS, RECONCILIATION
+from loanrisk_core import tapes
+from loanrisk_core.quality import _descriptions, _index, _rules, _summary, _vintage
+from loanrisk_core.tapes._fields import StagedTable
 
-STAGES: tuple[Stage, ...] = ()
+_RECONCILES = {
+    "reconciliation": "Rows and money read are all kept, merged, dropped or quarantined."
+}
+
+
+@stage(partitions=FILES, settings=["tapes"], code=["tapes"])
+def staged_files(step: Step) -> Output:
+    """One tape, parsed once into canonical fields. Rows that cannot be read are quarantined."""
+    path = deliveries.location(step.graph.home, step.delivery)
+    tables = tapes.stage(path, step.folder, step.settings.tapes)
+    _descriptions.save(tables, step.folder)
+    return Output(
+        warnings=[warning for table in tables for warning in _summary.file_warnings(table)],
+        facts={
+            "file": path.name,
+            "layout": ", ".join(dict.fromkeys(table.layout for table in tables)),
+            "rows": sum(table.rows for table in tables),
+            "quarantined": sum(table.quarantined for table in tables),
+        },
+    )
+
+
+def _in_order(step: Step) -> list[str]:
+    """The keys of the book's files, earliest delivery first."""
+    delivered = step.graph.manifest.delivered("tapes", step.book)
+    return [each.key for each in sorted(delivered, key=lambda each: each.sequence)]
+
+
+def _staged(step: Step) -> dict[str, StagedTable]:
+    """The book's staged tables by a digest of their content, earliest delivery first."""
+    parts = {part.key: part for part in step.parts(staged_files)}
+    return {
+        f"{parts[key].fingerprint}-{number}": table
+        for key in _in_order(step)
+        for number, table in enumerate(_descriptions.load(step.path(parts[key])))
+    }
+
+
+@stage(
+    needs=[staged_files],
+    tables=[QUALITY_FINDINGS, RECONCILIATION],
+    settings=["quality"],
+    code=["quality"],
+    checks=_RECONCILES,
+    inputs=lambda step: {"order of deliveries": digest(_in_order(step))},
+)
+def loan_index(step: Step) -> Output:
+    """Every loan of the book, joined across its files and assigned to a vintage.
+
+    A file whose partner has not come waits here. Only the vintages that a delivery changes are
+    rebuilt.
+    """
+    staged = _staged(step)
+    index = _index.index_loans([*staged.values()], [*staged], step.folder, step.settings.quality)
+    return Output(
+        tables={QUALITY_FINDINGS: index.findings, RECONCILIATION: index.reconciliation},
+        checks=[Check(*_vintage.reconciles(index.reconciliation))],
+        warnings=index.warnings,
+        facts={
+            "product": index.product,
+            "loans": index.loans,
+            "loans_without_history": index.loans_without_history,
+            "loans_waiting": index.loans_waiting,
+        },
+        slices={str(year): content for year, content in index.digests.items()},
+    )
+
+
+@stage(
+    partitions=VINTAGES,
+    needs=[loan_index],
+    reads=[staged_files],
+    tables=[LOANS, LOAN_MONTHS, QUALITY_FINDINGS, RECONCILIATION],
+    settings=["quality"],
+    code=["quality"],
+    checks={rule.name: rule.description for rule in _rules.RULES} | _RECONCILES,
+)
+def loan_months(step: Step) -> Output:
+    """One vintage's loans and their months, cleaned by the ten rules and reconciled."""
+    index = step.part(loan_index)
+    cleaned = _vintage.clean_vintage(
+        int(step.key),
+        [*_staged(step).values()],
+        step.path(index),
+        step.folder,
+        step.settings.quality,
+        step.compute,
+    )
+    live = [f"{month:%Y-%m}" for month in cleaned.live_months or ()]
+    return Output(
+        tables={
+            LOANS: cleaned.loans,
+            LOAN_MONTHS: cleaned.loan_months,
+            QUALITY_FINDINGS: cleaned.findings,
+            RECONCILIATION: cleaned.reconciliation,
+        },
+        checks=[Check(*verdict) for verdict in cleaned.verdicts],
+        warnings=[v.about(f"Vintage {step.key}") for v in cleaned.verdicts if v.passed is False],
+        facts={
+            "product": index.facts["product"],
+            **dict(zip(("first_live_month", "last_live_month"), live, strict=False)),
+            "last_month": f"{cleaned.last_month:%Y-%m}",
+            "findings": cleaned.counts,
+        },
+        slices=cleaned.known,
+    )
+
+
+STAGES = (staged_files, loan_index, loan_months)

@@ -1,5 +1,96 @@
-"""Tables."""
+"""The clean tables, what cleaning found, and the pool's make-up."""
 
-from loanrisk.resources.schema import Table
+from loanrisk.resources.schema import AS_OF, BOOK, Column, Table
+from loanrisk_core import _columns
+from loanrisk_core.quality import _columns as quality
 
-TABLES: tuple[Table, ...] = ()
+LOANS = Table("loans", "A loan, with its terms as first reported.", (BOOK, *_columns.LOANS))
+
+LOAN_MONTHS = Table(
+    "loan_months", "A loan in one month, after cleaning.", (BOOK, *_columns.LOAN_MONTHS)
+)
+
+QUALITY_FINDINGS = Table(
+    "quality_findings",
+    "One repair, flag or row set aside, with its file and line.",
+    (BOOK, *quality.FINDINGS),
+)
+
+RECONCILIATION = Table(
+    "reconciliation",
+    "Where the rows, or one kind of money, of one vintage went.",
+    (BOOK, *quality.RECONCILIATION),
+)
+
+STRATIFICATIONS = Table(
+    "stratifications",
+    "The live loans in one band of one field. Averages are by balance, over loans with a value.",
+    (
+        BOOK,
+        AS_OF,
+        Column(
+            "field", "VARCHAR", "`all`, `state`, `fico`, `coupon`, `term`, `vintage` or `region`."
+        ),
+        Column("band", "VARCHAR", "The value or range, such as `700-719`; or `missing`."),
+        Column("position", "INTEGER", "The band's place within its field, from 1."),
+        Column("loans", "BIGINT", "Number of loans."),
+        Column("balance", "DOUBLE", "Principal owed."),
+        Column("share", "DOUBLE", "Share of the pool's balance."),
+        Column("late_share", "DOUBLE", "Share of the band's balance that is 30 or more days late."),
+        Column("age", "DOUBLE", "Average months since issue."),
+        *(
+            column
+            for name, meaning in (
+                ("coupon", "annual rate in force"),
+                ("remaining_months", "number of instalments not yet due"),
+                ("fico", "credit score at issue"),
+                ("dti", "debt payments over income"),
+                ("ltv", "loan over property value at issue"),
+            )
+            for column in (
+                Column(name, "DOUBLE", f"Average {meaning}."),
+                Column(f"{name}_coverage", "DOUBLE", f"Share of the balance that has `{name}`."),
+            )
+        ),
+    ),
+)
+
+DELINQUENCY = Table(
+    "delinquency",
+    "The live loans in one state at the end of one month.",
+    (
+        BOOK,
+        AS_OF,
+        Column("month", "DATE", "The reporting month."),
+        Column("state", "VARCHAR", "`C`, `D3`, `D6` or `D6+`."),
+        Column("loans", "BIGINT", "Number of loans."),
+        Column("balance", "DOUBLE", "Principal owed."),
+        Column("share", "DOUBLE", "Share of the month's balance."),
+    ),
+)
+
+VINTAGE_CURVES = Table(
+    "vintage_curves",
+    "One vintage's running totals at one age, as shares of the principal lent.",
+    (
+        BOOK,
+        AS_OF,
+        Column("vintage", "INTEGER", "Year of issue."),
+        Column("age", "INTEGER", "Months since issue."),
+        Column("original_balance", "DOUBLE", "Principal lent to all the vintage's loans."),
+        Column("coverage", "DOUBLE", "Share of that in loans old enough to have reached this age."),
+        Column("defaulted", "DOUBLE", "Principal defaulted up to this age."),
+        Column("net_loss", "DOUBLE", "Net loss up to this age, on defaults whose loss is known."),
+        Column("prepaid", "DOUBLE", "Principal prepaid up to this age."),
+    ),
+)
+
+TABLES = (
+    LOANS,
+    LOAN_MONTHS,
+    QUALITY_FINDINGS,
+    RECONCILIATION,
+    STRATIFICATIONS,
+    DELINQUENCY,
+    VINTAGE_CURVES,
+)

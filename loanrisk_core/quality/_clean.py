@@ -1,0 +1,129 @@
+"""From tape files to clean tables in one call, with no warehouse."""
+
+import logging
+import os
+import shutil
+import tempfile
+import weakref
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .. import _sql, tapes
+from .._compute import Compute, Threads
+from .._errors import InputError
+from .._history import History, VintageFiles
+from .._paths import files_under
+from ..tapes import TapeOptions
+from ..tapes._fields import StagedTable
+from . import _summary
+from ._index import Index, index_loans
+from ._options import QualityOptions
+from ._vintage import CleanVintage, clean_vintage, reconciles
+
+logger = logging.getLogger("loanrisk")
+
+PathLike = str | os.PathLike[str]
+
+
+class Scratch:
+    """A temporary folder that lasts as long as this object. A copy sent to a worker owns none."""
+
+    def __init__(self) -> None:
+        self.path = Path(tempfile.mkdtemp(prefix="loanrisk-"))
+        weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
+
+
+@dataclass(frozen=True)
+class CleanTape:
+    """What `clean` made. Its files last as long as it, or a history taken from it, does."""
+
+    _tables: Sequence[StagedTable]
+    _index: Index
+    _vintages: dict[int, CleanVintage]
+    _owner: Scratch | None = None
+
+    def __repr__(self) -> str:
+        return f"<CleanTape of {self._index.loans:,} {self._index.product} loans>"
+
+    @cached_property
+    def history(self) -> History:
+        """The clean tables, as known in the last month reported."""
+        files = {y: VintageFiles(v.loans, v.loan_months) for y, v in self._vintages.items()}
+        last = max((vintage.last_month for vintage in self._vintages.values()), default=date.min)
+        return History(self._index.product, files, last, self._owner)
+
+    @cached_property
+    def findings(self) -> pd.DataFrame:
+        """The rows of `quality_findings`."""
+        with _sql.connect() as connection:
+            return connection.sql(f"from {self._findings}").df()
+
+    @cached_property
+    def reconciliation(self) -> pd.DataFrame:
+        """The rows of `reconciliation`."""
+        by_vintage = [vintage.reconciliation for vintage in self._vintages.values()]
+        return pd.concat([self._index.reconciliation, *by_vintage], ignore_index=True)
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """What `loanrisk check --json` prints."""
+        verdicts = [("The book", reconciles(self._index.reconciliation))] + [
+            (f"Vintage {year}", verdict)
+            for year, vintage in self._vintages.items()
+            for verdict in vintage.verdicts
+        ]
+        tested = {rule for vintage in self._vintages.values() for rule in vintage.counts}
+        return _summary.summarize(
+            self._tables, self._index, self.history, self._findings, tested, verdicts
+        ) | {"reconciliation": _summary.totals(self.reconciliation)}
+
+    @property
+    def _findings(self) -> str:
+        files = [self._index.findings, *(vintage.findings for vintage in self._vintages.values())]
+        return _sql.read_parquet(files)
+
+
+def clean(
+    paths: PathLike | Iterable[PathLike],
+    *,
+    options: QualityOptions | None = None,
+    tape_options: TapeOptions | None = None,
+    compute: Compute | None = None,
+) -> CleanTape:
+    """Read tapes of one product, and clean them by the ten rules.
+
+    `paths` are files, archives or folders, earliest delivery first. A folder gives its files in
+    name order. A rule that fails is listed in the summary's `refusals` or `warnings`.
+    """
+    files = files_under(map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths))
+    if not files:
+        raise InputError("No tape was given. Name a file, an archive or a folder.")
+    scratch = Scratch()
+    tables: list[StagedTable] = []
+    for number, path in enumerate(files):
+        logger.info("Reading %s", path.name)
+        (folder := scratch.path / f"staged-{number}").mkdir()
+        tables += tapes.stage(path, folder, tape_options or TapeOptions())
+    return clean_staged(tables, scratch.path, options, compute, scratch)
+
+
+def clean_staged(
+    tables: Sequence[StagedTable],
+    folder: Path,
+    options: QualityOptions | None = None,
+    compute: Compute | None = None,
+    owner: Scratch | None = None,
+) -> CleanTape:
+    options, compute = options or QualityOptions(), compute or Threads()
+    index = index_loans(tables, [table.source for table in tables], folder, options)
+    vintages = {}
+    for year in index.digests:
+        logger.info("Cleaning vintage %s", year)
+        vintages[year] = clean_vintage(year, tables, folder, folder / str(year), options, compute)
+    return CleanTape(tables, index, vintages, owner)

@@ -1,0 +1,161 @@
+"""The index of a book: it joins files by loan, and assigns each loan to a vintage."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from .. import _sql
+from .._columns import no_rows
+from .._errors import InputError
+from .._history import Product
+from .._months import as_month
+from ..tapes._fields import QUARANTINE_FIELDS, StagedTable
+from . import _database
+from ._database import Connection
+from ._ledger import ledger_of, reconcile
+from ._options import QualityOptions
+
+MEMBERS = "members.parquet"
+
+
+@dataclass(frozen=True)
+class Index:
+    product: Product
+    digests: dict[int, str]
+    """For each vintage, a digest of all that it is built from."""
+    loans: int
+    loans_without_history: int
+    loans_waiting: int
+    findings: Path
+    reconciliation: pd.DataFrame
+    warnings: list[str]
+
+
+def index_loans(
+    tables: Sequence[StagedTable], identities: Sequence[str], folder: Path, options: QualityOptions
+) -> Index:
+    """Index `tables`, earliest delivery first, and leave `MEMBERS` in `folder`.
+
+    `identities` has a digest of each table's content.
+    """
+    product = _one_product(tables)
+    month = as_month(options.file_date) if options.file_date else None
+    file_date = month.year * 12 + month.month - 1 if month else None
+    with _database.connect(file_date=file_date, carry_months=options.carry_months) as connection:
+        _describe(connection, tables)
+        connection.execute(_database.script("index"))
+        _compare_lookalikes(connection)
+        connection.execute(_database.script("assign"))
+        _database.write(connection, "from members order by vintage", folder / MEMBERS)
+        _database.write_findings(connection, tables, findings := folder / "findings.parquet")
+        ((loans, without_history, waiting),) = connection.sql("""
+            select count(vintage), count(*) filter (vintage is null and not waiting),
+                   count(*) filter (waiting)
+            from loans
+        """).fetchall()
+        return Index(
+            product,
+            _digests(connection, identities),
+            loans,
+            without_history,
+            waiting,
+            findings,
+            reconcile(None, [ledger_of(connection)]),
+            _warnings(connection, tables),
+        )
+
+
+def _one_product(tables: Sequence[StagedTable]) -> Product:
+    first = tables[0]
+    for table in tables:
+        if table.product != first.product:
+            raise InputError(
+                f"{first.source} holds {first.product} loans and {table.source} holds "
+                f"{table.product} loans. A book has one product: give each its own book."
+            )
+    return first.product
+
+
+def _describe(connection: Connection, tables: Sequence[StagedTable]) -> None:
+    _database.view_staged(connection, tables)
+    described = ", ".join(
+        f"({delivery}, {table.rows}, {table.quarantined}, {table.needs_origination})"
+        for delivery, table in enumerate(tables)
+    )
+    quarantines = [f"select 0 as delivery, * from ({no_rows(QUARANTINE_FIELDS)})"] + [
+        f"select {delivery} as delivery, * from {_sql.read_parquet([table.quarantine])}"
+        for delivery, table in enumerate(tables)
+        if table.quarantine
+    ]
+    connection.execute(f"""
+        create table deliveries as
+        from (values {described}) given(delivery, row_count, quarantined, needs_origination);
+        create view quarantine as {" union all by name ".join(quarantines)}
+    """)
+
+
+def _compare_lookalikes(connection: Connection) -> None:
+    any_alike = bool(connection.sql("from lookalikes limit 1").fetchall())
+    connection.execute(f"""
+        create table contents as
+        select loan_id, delivery,
+               sum(hash(*columns(* exclude (delivery, source_line, supplied)))) as content
+        from staged
+        semi join lookalikes using (loan_id, delivery)
+        where {any_alike}
+        group by loan_id, delivery
+    """)
+
+
+def _digests(connection: Connection, identities: Sequence[str]) -> dict[int, str]:
+    digests: defaultdict[int, list[str]] = defaultdict(list)
+    for vintage, delivery, content in connection.sql("""
+        select vintage, delivery, sum(hash(loan_id, issue, first_month, role, file_date, horizon))
+        from members group by all order by all
+    """).fetchall():
+        digests[vintage].append(f"{identities[delivery]} {content}")
+    return {
+        vintage: hashlib.sha256(" ".join(parts).encode()).hexdigest()[:20]
+        for vintage, parts in digests.items()
+    }
+
+
+def _warnings(connection: Connection, tables: Sequence[StagedTable]) -> list[str]:
+    warnings = []
+    for delivery, total, waiting, unused, undated, rebuilt in connection.sql("""
+        select delivery, count(*), count(*) filter (waiting),
+               count(*) filter (vintage is null and not waiting),
+               count(*) filter (vintage is not null and issue_implied), bool_or(rebuilt)
+        from sources join loans using (loan_id)
+        where not superseded group by all order by all
+    """).fetchall():
+        source = tables[delivery].source
+        if waiting == total:
+            warnings.append(f"{source} waits for its origination file; no loan of it counts yet.")
+        elif waiting:
+            warnings.append(
+                f"{waiting:,} of the {total:,} loans in {source} are in no origination file, "
+                "and do not count until they are."
+            )
+        if unused == total and not rebuilt:
+            warnings.append(f"{source} waits for its performance file; no loan of it counts yet.")
+        elif unused:
+            warnings.append(
+                f"{unused:,} of the {total:,} loans in {source} have no history, and are set aside."
+            )
+        if undated:
+            warnings.append(
+                "Some loans have no issue date. Each is taken as issued in its first reported "
+                "month, less its age if that is given."
+            )
+        if rebuilt:
+            warnings.append(
+                f"{source} has one row a loan, so its months are rebuilt from the schedule. Cures "
+                "are invisible: a loan shows as late only if it never recovered, which flatters "
+                "a back-test."
+            )
+    return list(dict.fromkeys(warnings))
