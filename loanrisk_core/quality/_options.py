@@ -11,7 +11,7 @@ class QualityOptions(Options):
     max_fault_share: float = Field(0.2, ge=0, le=1)
     """Findings per row past which a rule's check fails. For rules 5, 7 and 8, whose faults leave
     states or balances in doubt, the vintage is then refused."""
-    carry_months: int = Field(3, ge=0, le=600)
+    carry_months: int = Field(6, ge=0, le=600)
     """Months for which a live loan that goes unreported stays in the pool (rules 4 and 5)."""
     recovery_lag_months: int = Field(6, ge=0, le=120)
     """Months from a default until its loss counts as known, where the file gives no date."""

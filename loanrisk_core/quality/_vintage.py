@@ -79,7 +79,7 @@ def clean_vintage(
         ).fetchall()
     shutil.rmtree(scratch)
     reconciliation = reconcile(vintage, [ledger, *(shard.ledger for shard in cleaned)])
-    rows = int(reconciliation["read"].iloc[0])
+    rows = int(reconciliation.loc[0, ["read", "created"]].sum())
     live = [month for shard in cleaned for month in shard.live]
     return CleanVintage(
         loans,
@@ -121,13 +121,8 @@ def _gather(
 
 
 def _write_loans(connection: Connection, vintage: int, path: Path) -> None:
-    query = f"""
-        select {_database.typed(LOANS)}
-        from (
-            select *, {vintage} as vintage, issue as issue_month, first_month as first_reported_month
-            from terms
-        )
-    """
+    dates = f"{vintage} as vintage, issue as issue_month, first_month as first_reported_month"
+    query = f"select {_database.typed(LOANS)} from (select *, {dates} from terms)"
     _database.write(connection, query, path, ", compression zstd")
 
 

@@ -1,5 +1,123 @@
 """The `check` command."""
 
+from pathlib import Path
+from typing import Annotated, Any
+
 import typer
 
+from loanrisk.pipelines import terminal
+from loanrisk.pipelines.commands.arguments import BookOption
+from loanrisk.pipelines.terminal import HomeOption, JsonOption
+from loanrisk_core import InputError
+
 app = typer.Typer()
+
+Summary = dict[str, Any]
+
+
+@app.command()
+def check(
+    paths: Annotated[list[Path], typer.Argument(help="Tapes: files, archives or folders.")],
+    json: JsonOption = False,
+    book: BookOption = None,
+    home: HomeOption = None,
+) -> None:
+    """Read and clean tapes, and say what they hold. Stores nothing.
+
+    It takes the settings of the home, and of the book if you name one, as `run` would.
+    """
+    from loanrisk.resources.home import Home
+    from loanrisk_core import quality
+
+    settings = Home.find(home).settings().for_book(book or "")
+    with terminal.progress():
+        tape = quality.clean(paths, options=settings.quality, tape_options=settings.tapes)
+        summary = tape.summary
+    if json:
+        terminal.print_json(summary)
+    else:
+        for show in (_contents, _findings, _transitions, _reconciliation):
+            show(summary)
+    for warning in summary["warnings"]:
+        terminal.warn(warning)
+    if summary["refusals"]:
+        raise InputError("\n".join(summary["refusals"]))
+
+
+def _table(title: str, headers: list[str], rows: list[list[Any]]) -> None:
+    if rows:
+        terminal.print_table(headers, rows, title)
+        terminal.out.print()
+
+
+def _contents(summary: Summary) -> None:
+    files = [
+        [file["name"], file["layout"], f"{file['rows']:,}", f"{file['quarantined']:,}"]
+        for file in summary["files"]
+    ]
+    _table("", ["File", "Layout", "Rows", "Unreadable"], files)
+    known_losses = summary["defaults"] - summary["defaults_without_loss"]
+    lines = [
+        ("With history", summary["loans"], summary["original_balance"]),
+        (f"  live in {summary['last_month']}", summary["live_loans"], summary["live_balance"]),
+        ("  prepaid", summary["prepayments"], None),
+        ("  matured", summary["maturities"], None),
+        ("  removed", summary["removals"], None),
+        ("  defaulted", summary["defaults"], summary["defaulted_balance"]),
+        ("    net loss", known_losses, summary["net_loss"]),
+        ("Without history", summary["loans_without_history"], None),
+        ("Waiting for origination", summary["loans_waiting"], None),
+    ]
+    title = f"{summary['product'].capitalize()} loans"
+    if summary["loans"]:
+        title += f", {summary['first_month']} to {summary['last_month']}"
+    rows = [[name, f"{n:,}", amount and f"{amount:,.0f}"] for name, n, amount in lines if n]
+    _table(title, ["", "Loans", "Amount"], rows)
+
+
+def _findings(summary: Summary) -> None:
+    from loanrisk_core.quality._rules import DESCRIPTIONS, OTHER_FINDINGS
+
+    counts = summary["findings"]
+    rules = [
+        [f"Rule {rule}" if rule[0].isdigit() else rule, f"{count:,}", DESCRIPTIONS[rule]]
+        for rule, count in counts.items()
+        if count or rule not in OTHER_FINDINGS
+    ]
+    _table("Data quality", ["", "Findings", ""], rules)
+    if summary["loans"] and summary["not_applicable"]:
+        rules_left = ", ".join(summary["not_applicable"])
+        terminal.out.print(f"Not applicable to these files: {rules_left}.\n")
+    several = len(summary["files"]) > 1
+    examples = [
+        [
+            each["rule"],
+            f"{each['source_file']}:{each['source_line']}" if several else each["source_line"],
+            each["loan_id"],
+            each["month"],
+            f"{each['action'].capitalize()}: {each['detail'][:1].lower()}{each['detail'][1:]}",
+        ]
+        for each in summary["examples"]
+    ]
+    _table("The first findings of each kind", ["Rule", "Line", "Loan", "Month", "Action"], examples)
+
+
+def _transitions(summary: Summary) -> None:
+    from loanrisk_core._columns import EXITS, LIVE_STATES
+
+    states = [*LIVE_STATES, *EXITS]
+    for key, title in (
+        ("transitions", "Moves between reported months"),
+        ("reconstructed_transitions", "Moves between rebuilt months"),
+    ):
+        rows = [
+            [start, *(f"{moves.get(end, 0):,}" for end in states)]
+            for start, moves in summary[key].items()
+        ]
+        _table(title, ["From", *states], rows)
+
+
+def _reconciliation(summary: Summary) -> None:
+    ledger = summary["reconciliation"]
+    rows = [[name, *(f"{v:,.0f}" for v in entries.values())] for name, entries in ledger.items()]
+    _table("Reconciliation", ["", *(entry.capitalize() for entry in ledger["rows"])], rows)

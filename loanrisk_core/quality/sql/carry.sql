@@ -14,15 +14,15 @@ select *, unnest(range(1, least(missing, getvariable('carry_months')) + 1))::int
 from silences;
 
 insert into found
-select rule, loan, month + step, 'created', 'Carried from the last report.', delivery, source_line
-from carried
-union all
 select
-    rule, loan, month + getvariable('carry_months') + 1, 'flagged',
-    'Unreported for too long to carry, so it left the pool with ' || money(end_balance) || '.',
+    rule, loan, month + 1, if(getvariable('carry_months') > 0, 'created', 'flagged'),
+    if(
+        missing > getvariable('carry_months'),
+        'Unreported for too long to carry, so it left the pool with ' || money(end_balance) || '.',
+        'Carried from this report for ' || missing || if(missing = 1, ' month.', ' months.')
+    ),
     delivery, source_line
-from silences
-where missing > getvariable('carry_months');
+from silences;
 
 -- The ledger is made up from the finished rows, so that it tests all that came before.
 insert into ledger

@@ -126,7 +126,7 @@ select
         when closing is null then late_state(late)
         when closing = 'default' then 'D'
         when closing = 'removed' then 'X'
-        when remaining <= 0 then 'M'
+        when remaining <= 0 and was_late = 0 then 'M'
         else 'P'
     end as state,
     if(month - previous_month <= getvariable('carry_months') + 1, was_late, null) as from_months_late,
