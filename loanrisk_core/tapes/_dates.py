@@ -37,6 +37,15 @@ _MONTH_NAMES = (
     "december décembre dezember diciembre",
 )
 _TIME = re.compile(r"[ t:]+\d\d?:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m)?\s*(z|utc|[-+]\d\d(:?\d\d)?)?$")
+_DATE_IN_TEXT = re.compile(
+    r"""(?<!\d)(
+        (19|20)\d\d [-./ ]? \d\d ([-./ ]? \d\d)?
+      | (\d\d? [-./])? \d\d? [-./] (19|20)\d\d
+      | (?<![a-z]) MONTH [- ]? (\d\d?,?[- ])? (19|20)\d\d
+      | (19|20)\d\d [- ]? MONTH (?![a-z])
+    )(?!\d)""".replace("MONTH", "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"),
+    re.VERBOSE,
+)
 _SERIAL_ZERO = date(1899, 12, 30)
 _SERIALS = range(10_000, 80_000)
 
@@ -123,6 +132,15 @@ class Dates:
             return _date(year, month, 1 if self._field.kind == "month" else day) or Unreadable
 
         return self._distinct.spread([value(each) for each in self._readings], pa.date32())
+
+
+def months_named_in(text: str) -> set[date]:
+    """The months in a file name or title, such as `tape_2020-01-31.csv` or `Jan 2020`."""
+    months = set()
+    for found in _DATE_IN_TEXT.finditer(text.lower().replace("_", "-")):
+        readings = _readings(found[0], is_month=True)
+        months |= {date(y, m, 1) for way, (y, m, _) in readings.items() if way != SERIAL}
+    return months
 
 
 def _iso_dates(cells: pa.Array) -> pa.Array | None:

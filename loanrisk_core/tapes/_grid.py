@@ -92,6 +92,10 @@ class Grid:
         """The header's names, as they are compared."""
         return frozenset(map(plain_name, self.names[: self.width]))
 
+    @property
+    def shown_header(self) -> str:
+        return ", ".join(name[:30] for name in self.names[:12]) + ", ..." * (self.width > 12)
+
     def key_at(self, position: int) -> str:
         return plain_name("".join(self.names[position : position + 1]))
 

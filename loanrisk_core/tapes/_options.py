@@ -1,15 +1,20 @@
 """Settings that settle what a file leaves open."""
 
 import codecs
+from pathlib import Path
 from typing import Literal
 
 from pydantic import Field, field_validator
 
 from .._options import Options
+from ._mapping import TapeMapping, read_mapping
 
 
 class TapeOptions(Options):
     """How files are read. What a file proves about itself always wins over these settings."""
+
+    mapping: TapeMapping | None = None
+    """Path of a TOML file that describes a lender's own tape. `loanrisk check` drafts one."""
 
     max_bad_share: float = Field(0.05, ge=0, le=1)
     """The share of a tape's rows that may be quarantined before the whole tape is refused."""
@@ -28,6 +33,12 @@ class TapeOptions(Options):
 
     sheet: str = ""
     """The sheet to read from a workbook that has one of this name. Otherwise all are read."""
+
+    @field_validator("mapping", mode="before")
+    @classmethod
+    def _read(cls, mapping: object) -> object:
+        # The content is kept and not the path, so that an edit makes results stale.
+        return read_mapping(Path(mapping)) if isinstance(mapping, str | Path) else mapping
 
     @field_validator("encoding")
     @classmethod

@@ -9,6 +9,7 @@ from . import _abs_ee, _fannie_mae, _freddie_mac, _lending_club, _prosper
 from ._field import Field
 from ._grid import VALUE, Grid, Row, filled
 from ._layout import Layout, Shape
+from ._mapping import TapeMapping
 from ._scan import locate
 
 # Where one header suits two layouts, the first wins: so the fuller ones come first.
@@ -32,6 +33,8 @@ class Match(NamedTuple):
     layout: Layout
     grid: Grid
     positions: dict[Field, int]
+    mapping: TapeMapping | None = None
+    """What the layout was made from, unless it is a vendor's."""
 
 
 def built_in(grid: Grid) -> Match | None:

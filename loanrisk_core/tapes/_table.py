@@ -85,11 +85,12 @@ def _require(grid: Grid, absent: list[Field], fields: Sequence[Field]) -> None:
     spare = {plain_name(name): name for name in grid.names if plain_name(name) not in known}
     close = get_close_matches(absent[0].keys[0], spare, n=1, cutoff=0.7)
     wanted = ", ".join(f'"{each.name}"' for each in absent)
-    header = ", ".join(name[:30] for name in grid.names[:12]) + (", ..." * (grid.width > 12))
     advice = (
         f'Rename "{spare[close[0]]}" if that is it.' if close else "Add or rename what it lacks."
     )
-    raise InputError(f"{grid.name}: has no column {wanted}. Its header is: {header}. {advice}")
+    raise InputError(
+        f"{grid.name}: has no column {wanted}. Its header is: {grid.shown_header}. {advice}"
+    )
 
 
 def _without_total(frame: pd.DataFrame) -> pd.DataFrame:

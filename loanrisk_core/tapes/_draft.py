@@ -1,0 +1,152 @@
+"""A first mapping for an unknown table, guessed from its header and its values."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+
+import pyarrow as pa
+
+from ._dates import Dates
+from ._field import Field
+from ._grid import VALUE, Grid
+from ._mapped import LATENESS, MEANINGS, found_columns, snapshot_month, status_words
+from ._mapping import MAPPABLE, Meaning, TapeMapping
+from ._table import is_index
+from ._words import as_code
+
+# Searched for in each plain heading. The narrower come first, since a column is taken once.
+_HINTS = {
+    "issue_month": r"orig|issue|fund|open|start|book|disburs",
+    "month": r"period|asof|report|snapshot|cut|cycle|month|date|dt",
+    "original_balance": r"(orig|fund|initial|disburs|financ).*(bal|am|prin|upb)|loanam",
+    "begin_balance": r"(beg|open|start|bop).*(bal|prin|upb)",
+    "defaulted": r"ch(ar)?ge?d?off|writ(e|ten)off",
+    "recovery": r"recover",
+    "principal_paid": r"prin.*(paid|pd|rec|coll)",
+    "interest_paid": r"int.*(paid|pd|rec|coll)",
+    "end_balance": r"bal|upb|outstanding|owed",
+    "days_past_due": r"dpd|days",
+    "status": r"stat(?!e$)|bucket|delinq|dlq|arrears",
+    "coupon": r"rate|coupon|apr",
+    "term_months": r"^(?!rem).*(term|tenor)",
+    "payment": r"instal|pmt|payment",
+    "fico": r"fico|score",
+    "dti": r"dti",
+    "ltv": r"ltv",
+    "loan_id": r"id$|ref|key|^acc|^contract|n(o|um|umber|br)$",
+}
+_STATUS_HINTS: dict[Meaning, str] = {
+    "late_120": r"120",
+    "late_90": r"9[01]\b",
+    "late_60": r"6[01]\b",
+    "late_30": r"3[01]\b",
+    "default": r"CHARGE|WRIT|DEFAULT|LOSS|^C/?O$|^W/?O$",
+    "paid": r"(?<!UN)PAID|PAYOFF|PIF|REDEEM",
+    "current": r"^CUR|^OK$",
+}
+_MOST_STATUSES = 30
+_HOW = (
+    "Check this draft, save it as mapping.toml, and pass it with --mapping or set "
+    'mapping = "mapping.toml" under [tapes] in loanrisk.toml.'
+)
+
+
+def draft(grid: Grid, mapping: TapeMapping) -> str:
+    """Advice, a blank line, and the TOML. It shows no cell of the table but status words."""
+    cells = _first_cells(grid)
+    found = found_columns(grid, mapping)
+    guessed = _guesses(grid, cells, found)
+    chosen = found | guessed
+    lines = ['product = "consumer"  # or "mortgage"', "", "[columns]"]
+    for name in dict.fromkeys(["loan_id", "month", "end_balance", *LATENESS, *MAPPABLE]):
+        if name in chosen:
+            note = "  # a guess" if name in guessed else ""
+            lines.append(f"{name} = {_quoted(grid.names[chosen[name]])}{note}")
+        elif _is_needed(name, grid, chosen):
+            lines.append(f'# {name} = ""  # needed')
+    if rates := [name for name in chosen if MAPPABLE[name].kind == "rate"]:
+        lines += ["", "[units]", *(f'# {name} = "percent"  # or "fraction"' for name in rates)]
+    if "status" in chosen:
+        lines += ["", "[status]", *_statuses(cells[chosen["status"]], mapping, chosen)]
+    spare = [at for at in cells if at not in chosen.values()]
+    if spare:
+        lines += ["", "[extra]  # further regressors: list only what was known at issue"]
+        for key, kind in (("numbers", "number"), ("categories", "text")):
+            names = [grid.names[at] for at in spare if _kind(cells[at]) == kind][:_MOST_STATUSES]
+            lines.append(f"# {key} = {_quoted(names)}")
+    return "\n".join([_HOW, "", *lines])
+
+
+def looks_like_a_tape(grid: Grid) -> bool:
+    """Whether `grid` is a table with dates or numbers in it, as a page of notes is not."""
+    kinds = [_kind(texts) for texts in _first_cells(grid).values()]
+    return len(kinds) >= 3 and kinds.count("number") + kinds.count("date") >= 2
+
+
+def _first_cells(grid: Grid) -> dict[int, list[str]]:
+    """The distinct texts in the first block of each column that has a heading."""
+    headed = [at for at, name in enumerate(grid.names[: grid.width]) if name and not is_index(name)]
+    block = next(grid.blocks(), None)
+    if not block or not headed:
+        return {at: [] for at in headed}
+    columns = grid.split(block, headed).columns
+    return {
+        at: [text.strip() for text in cells.drop_null().unique()[:200].to_pylist() if text.strip()]
+        for at, cells in columns.items()
+    }
+
+
+def _kind(texts: list[str]) -> str:
+    dates = Dates(Field("month", "month"), pa.array(texts, pa.string())).clues
+    if texts and dates["month-first"] + dates["day-first"] > 0.9 * len(texts):
+        return "date"
+    return "number" if sum(map(bool, map(VALUE.fullmatch, texts))) > len(texts) / 2 else "text"
+
+
+def _guesses(grid: Grid, cells: dict[int, list[str]], found: dict[str, int]) -> dict[str, int]:
+    spare = {at: _kind(texts) for at, texts in cells.items() if at not in found.values()}
+    guessed = {}
+
+    def suits(name: str, at: int) -> bool:
+        kind = MAPPABLE[name].kind
+        if kind == "code":
+            return spare[at] != "date" and len(cells[at]) <= _MOST_STATUSES
+        return spare[at] == ("date" if kind == "month" else "number") or kind == "id"
+
+    def take(name: str, candidates: Iterable[int]) -> None:
+        at = next((at for at in candidates if suits(name, at)), None)
+        if at is not None and name not in found | guessed:
+            guessed[name] = at
+            del spare[at]
+
+    for name, hint in _HINTS.items():
+        take(name, [at for at in spare if re.search(hint, grid.key_at(at))])
+    take("month", list(spare))
+    take("loan_id", list(spare)[:1])
+    return guessed
+
+
+def _is_needed(name: str, grid: Grid, chosen: dict[str, int]) -> bool:
+    if name in LATENESS:
+        return name != "months_late" and chosen.keys().isdisjoint(LATENESS)
+    return name in ("loan_id", "end_balance") or (name == "month" and not snapshot_month(grid))
+
+
+def _statuses(texts: list[str], mapping: TapeMapping, chosen: dict[str, int]) -> Iterator[str]:
+    known = status_words(mapping, chosen)
+    placed: dict[Meaning | None, list[str]] = {}
+    for text in sorted(texts[:_MOST_STATUSES]):
+        code = as_code(text)
+        # A band such as 31-60 is placed by where it starts.
+        start = re.sub(r"(?<=\d)\s*-\s*\d+", "", code)
+        hinted = (meaning for meaning, hint in _STATUS_HINTS.items() if re.search(hint, start))
+        placed.setdefault(known.get(code) or next(hinted, None), []).append(text[:40])
+    for meaning in MEANINGS:
+        if meaning in placed or meaning not in ("late_120", "late", "live", "removed"):
+            yield f"{meaning} = {_quoted(placed.get(meaning, []))}"
+    if None in placed:
+        yield f"# Put each of these in a list above: {_quoted(placed[None])[1:-1]}"
+
+
+def _quoted(value: str | list[str]) -> str:
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "")
