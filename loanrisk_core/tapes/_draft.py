@@ -18,7 +18,7 @@ from ._words import as_code
 _HINTS = {
     "issue_month": r"orig|issue|fund|open|start|book|disburs",
     "month": r"period|asof|report|snapshot|cut|cycle|month|date|dt",
-    "original_balance": r"(orig|fund|initial|disburs|financ).*(bal|am|prin|upb)|loanam",
+    "original_balance": r"(orig|fund|initial|disburs).*(bal|am|prin|upb)|loanam|financed",
     "begin_balance": r"(beg|open|start|bop).*(bal|prin|upb)",
     "defaulted": r"ch(ar)?ge?d?off|writ(e|ten)off",
     "recovery": r"recover",
@@ -30,7 +30,7 @@ _HINTS = {
     "coupon": r"rate|coupon|apr",
     "term_months": r"^(?!rem).*(term|tenor)",
     "payment": r"instal|pmt|payment",
-    "fico": r"fico|score",
+    "fico": r"fico|(credit|bureau)score",
     "dti": r"dti",
     "ltv": r"ltv",
     "loan_id": r"id$|ref|key|^acc|^contract|n(o|um|umber|br)$",
