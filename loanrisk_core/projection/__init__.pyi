@@ -1,7 +1,14 @@
+from ._actual import actual_curves as actual_curves
+from ._fan import simulated_curves as simulated_curves
 from ._options import ProjectionOptions as ProjectionOptions
+from ._outlook import Outlook as Outlook
+from ._outlook import fit_outlook as fit_outlook
+from ._project import Projection as Projection
+from ._project import project as project
 from ._sifma_flows import StandardFlows as StandardFlows
 from ._sifma_flows import standard_flows as standard_flows
 from ._sifma_speeds import Speed as Speed
 from ._sifma_yield import average_life as average_life
 from ._sifma_yield import price_at_yield as price_at_yield
 from ._sifma_yield import yield_at_price as yield_at_price
+from ._tables import valuation as valuation

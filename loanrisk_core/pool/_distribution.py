@@ -1,0 +1,152 @@
+"""The distribution of one amount: a mixture, with one component for each path or draw."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri
+
+from .._measures import Floats, confidence_levels, var_es
+
+# Past this skewness the cube-root transform stops resembling a gamma. Such pools are simulated.
+_MOST_SKEWNESS = 3.0
+# Amounts closer than this, relative to their size, differ only by rounding.
+_ROUNDING = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """An equal mixture of shifted gammas, each given by its first three cumulants.
+
+    A component with no third cumulant is normal, and one with no variance is a point, so the one
+    class serves all four methods. The gamma is taken in Wilson and Hilferty's form, a cubic in a
+    standard normal Z: mean + sd (u + g u^2 + g^2 u^3 / 3), with u = Z - g and g = skewness / 6.
+    """
+
+    cumulants: Floats
+    """[3, component]: the mean, variance and third cumulant."""
+    batches: int = 1
+    """The components come in this many independent runs, whose spread gives standard errors."""
+
+    @property
+    def mean(self) -> float:
+        return float(self.cumulants[0].mean())
+
+    @property
+    def standard_deviation(self) -> float:
+        return float(np.sqrt(self.cumulants[0].var() + self.cumulants[1].mean()))
+
+    @property
+    def mean_standard_error(self) -> float:
+        return self._standard_error(self.cumulants[0])
+
+    def var_es(self, confidence: ArrayLike) -> tuple[Floats, Floats]:
+        """VaR and ES, each in the shape of `confidence`."""
+        levels = confidence_levels(confidence)
+        if self._is_discrete:
+            return var_es(self.cumulants[0], levels)
+        var = self.quantile(levels)
+        excess = [self._excess(amount).mean() for amount in var.flat]
+        return var, var + np.reshape(excess, levels.shape) / (1 - levels)
+
+    def quantile(self, confidence: ArrayLike) -> Floats:
+        """The smallest amount that is not exceeded with probability `confidence`."""
+        levels = confidence_levels(confidence)
+        if self._is_discrete:
+            return var_es(self.cumulants[0], levels)[0]
+        return np.reshape([self._root(level) for level in levels.flat], levels.shape)
+
+    def standard_errors(self, confidence: float) -> tuple[float, float]:
+        """The sampling errors of VaR and ES at one level."""
+        var = float(self.quantile(confidence))
+        step = min(self._standard_error(self._beyond(var)), confidence / 2, (1 - confidence) / 2)
+        low, high = self.quantile([confidence - step, confidence + step])
+        return (high - low) / 2, self._standard_error(self._excess(var)) / (1 - confidence)
+
+    def percentile(self, amount: float) -> float:
+        """The probability of less than `amount`, plus half that of exactly `amount`."""
+        rounding = _ROUNDING * max(abs(amount), 1.0)
+        either_side = self._beyond(amount - rounding) + self._beyond(amount + rounding)
+        return float(1 - either_side.mean() / 2)
+
+    def tail_contributions(self, confidence: float, parts: Floats) -> Floats:
+        """What each part adds to ES, given `parts` as [part, 3, component] cumulants.
+
+        Within a component the parts are independent, and each takes of the total's surprise its
+        share of the variance. The contributions therefore add up to ES.
+        """
+        var, tail = float(self.quantile(confidence)), 1 - confidence
+        mean, variance, _ = self.cumulants
+        beyond = self._beyond(var)
+        surprise = self._excess(var) + (var - mean) * beyond
+        on_boundary = (mean == var) & self._is_discrete
+        if on_boundary.any():
+            beyond = beyond + on_boundary * (tail - beyond.mean()) / on_boundary.mean()
+        per_variance = np.divide(surprise, variance, out=np.zeros_like(mean), where=variance > 0)
+        total = (parts[:, 0] * beyond + parts[:, 1] * per_variance).mean(axis=1)
+        return np.asarray(total / tail)
+
+    @cached_property
+    def _size(self) -> float:
+        return abs(self.mean) + self.standard_deviation
+
+    @cached_property
+    def _is_discrete(self) -> bool:
+        return bool(self.cumulants[1].max() <= (_ROUNDING * self._size) ** 2)
+
+    @cached_property
+    def _shape(self) -> tuple[Floats, Floats]:
+        """Each component's standard deviation, and a sixth of its skewness."""
+        variance = np.maximum(self.cumulants[1], (_ROUNDING * self._size) ** 2)
+        spread = np.sqrt(variance)
+        skewness = self.cumulants[2] / (variance * spread)
+        return spread, np.clip(skewness, -_MOST_SKEWNESS, _MOST_SKEWNESS) / 6
+
+    def _normal_scores(self, amount: float) -> Floats:
+        spread, g = self._shape
+        standard = (amount - self.cumulants[0]) / spread
+        root = np.cbrt(1 + 3 * g * standard)
+        return np.asarray(3 * standard / (root * root + root + 1) + g)
+
+    def _beyond(self, amount: float) -> Floats:
+        """Each component's probability of more than `amount`."""
+        if self._is_discrete:
+            return np.asarray(self.cumulants[0] > amount, dtype=np.float64)
+        return np.asarray(ndtr(-self._normal_scores(amount)))
+
+    def _excess(self, amount: float) -> Floats:
+        """Each component's mean of max(L - amount, 0)."""
+        gap = self.cumulants[0] - amount
+        if self._is_discrete:
+            return np.asarray(np.maximum(gap, 0))
+        spread, g = self._shape
+        z, g2 = self._normal_scores(amount), g * g
+        density = np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+        slope = (1 - g2) ** 2 + g * (1 - g2) * z + g2 * (z * z + 2) / 3
+        return np.asarray(spread * slope * density + (gap - spread * g * g2 * g2 / 3) * ndtr(-z))
+
+    def _root(self, level: float) -> float:
+        misses: dict[float, float] = {}
+
+        # On the normal scale the mixture is nearly straight, so a few steps find the root.
+        def miss(amount: float) -> float:
+            if amount not in misses:
+                beyond = np.clip(self._beyond(amount).mean(), 1e-300, 1 - 1e-16)
+                misses[amount] = float(-ndtri(beyond) - ndtri(level))
+            return misses[amount]
+
+        spread = self.standard_deviation
+        near = self.mean + spread * float(ndtri(level))
+        step = -np.copysign(spread, miss(near)) / 2
+        while miss(near) * miss(near + step) > 0:
+            near, step = near + step, 2 * step
+        return float(brentq(miss, near, near + step, xtol=1e-9 * spread))
+
+    def _standard_error(self, values: Floats) -> float:
+        """Of the mean of `values`, which has one entry for each component."""
+        if self.batches < 2:
+            return 0.0
+        means = values.reshape(self.batches, -1).mean(axis=1)
+        return float(means.std(ddof=1) / np.sqrt(self.batches))

@@ -1,0 +1,46 @@
+"""Prepayment and default speeds as they happened."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from .._history import History
+from ._tables import with_speeds
+
+_AMOUNTS = ["begin_balance", "scheduled_principal", "prepaid", "defaulted"]
+
+# Sums of decimals are exact, so they do not depend on the order in which threads finish.
+_BY_COHORT = f"""
+    select year(month - to_months(age)) as vintage, month, age,
+           {", ".join(f"sum({name}::decimal(18, 4))::double as {name}" for name in _AMOUNTS)}
+    from loan_months
+    where begin_balance > 0
+    group by all
+    order by all
+"""
+_LENT = """
+    select vintage, sum(original_balance::decimal(18, 4))::double as lent from loans group by all
+"""
+
+
+class ActualCurves(NamedTuple):
+    """Tables of `begin_balance`, `prepaid`, `defaulted`, `cpr`, `cdr` and `sifma_cpr`."""
+
+    by_month: pd.DataFrame
+    by_age: pd.DataFrame
+    by_vintage: pd.DataFrame
+    """By `vintage` and `age`, with `cumulative_default` and `cumulative_prepayment` as shares of
+    what the vintage lent."""
+
+
+def actual_curves(history: History) -> ActualCurves:
+    """CPR and CDR by calendar month, by age, and by vintage and age."""
+    cohorts = history.sql(_BY_COHORT).fillna(0)
+    by_month, by_age, by_vintage = (
+        with_speeds(cohorts.groupby(keys, as_index=False)[_AMOUNTS].sum())
+        for keys in (["month"], ["age"], ["vintage", "age"])
+    )
+    lent = by_vintage["vintage"].map(history.sql(_LENT).set_index("vintage")["lent"])
+    so_far = by_vintage.groupby("vintage")[["defaulted", "prepaid"]].cumsum().div(lent, axis=0)
+    by_vintage[["cumulative_default", "cumulative_prepayment"]] = so_far
+    return ActualCurves(by_month, by_age, by_vintage)

@@ -1,0 +1,58 @@
+"""Speeds on many simulated paths."""
+
+import numpy as np
+import pandas as pd
+
+from .._compute import Compute, Threads
+from .._measures import Floats
+from ..rollrate._model import TransitionModel
+from ..rollrate._severity import SeverityModel
+from ._flows import expected_flows
+from ._outlook import Futures, Outlook
+from ._scored import Models, ScoredLoans, stratified_sample
+from ._tables import with_speeds
+
+_AMOUNTS = ["begin_balance", "scheduled_principal", "prepaid", "defaulted"]
+_LOANS_PER_STATE = 96
+_PATHS_PER_PIECE = 64
+
+
+def simulated_curves(
+    loans: pd.DataFrame,
+    model: TransitionModel,
+    severity: SeverityModel,
+    outlook: Outlook,
+    central: pd.DataFrame,
+    *,
+    paths: int = 256,
+    seed: int = 0,
+    compute: Compute | None = None,
+) -> pd.DataFrame:
+    """Expected amounts and speeds by `path` and `month`, for the months of `central`.
+
+    `central` is the start of the pool's exact `Projection.cash_flows`. Each path scales it by the
+    response of a sample of loans, so the paths show systematic risk and not that of single loans.
+    """
+    months = len(central)
+    models = Models(model, severity, outlook.dynamics.economy, months)
+    rows, weights = stratified_sample(loans, model, _LOANS_PER_STATE, _LOANS_PER_STATE // 4)
+    sample = models.score(loans.iloc[rows])
+    futures = outlook.draw(model, months, paths, [seed])
+    pieces = [
+        futures.take(slice(at, at + _PATHS_PER_PIECE)) for at in range(0, paths, _PATHS_PER_PIECE)
+    ]
+    moved = np.concatenate((compute or Threads()).map(_totals, pieces, sample, weights))
+    still = _totals(outlook.central(model, months), sample, weights)
+    response = np.divide(moved, still, out=np.ones_like(moved), where=still > 1e-9)
+    amounts = (response * central[_AMOUNTS].to_numpy()).reshape(-1, len(_AMOUNTS))
+    index = pd.MultiIndex.from_product([range(paths), central["month"]], names=["path", "month"])
+    return with_speeds(pd.DataFrame(amounts, index, _AMOUNTS).reset_index())
+
+
+def _totals(futures: Futures, sample: ScoredLoans, weights: Floats) -> Floats:
+    """[path, month, amount]"""
+    totals = []
+    for _, some in sample.path_blocks(futures):
+        flows = expected_flows(sample, some)
+        totals.append(np.stack([(getattr(flows, name) * weights).sum(-1) for name in _AMOUNTS], -1))
+    return np.concatenate(totals)

@@ -1,0 +1,60 @@
+"""Expected cash flows of each loan, which follow its state."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._measures import Floats
+from ._chain import DEFAULTED, PREPAID, STOPPED
+from ._outlook import Futures
+from ._scored import ScoredLoans
+
+
+class Flows(NamedTuple):
+    """Expected amounts, each as [path, month, loan]."""
+
+    begin_balance: Floats
+    interest: Floats
+    scheduled_principal: Floats
+    prepaid: Floats
+    defaulted: Floats
+    loss: Floats
+    end_balance: Floats
+    late_balance: Floats
+    defaults: Floats
+    """The probability of a default in the month."""
+
+
+def expected_flows(loans: ScoredLoans, futures: Futures) -> Flows:
+    schedule, months = loans.schedule, loans.models.months
+    carried = np.stack([schedule.balance, schedule.interest])
+    mass, held = loans.roll(futures, carried)
+
+    # What live loans owe, and have paid in interest so far, as [path, month + 1, value, loan].
+    late = held[:, :, :DEFAULTED].sum(axis=2)
+    by_place = carried.transpose(1, 0, 2)
+    for state, behind in enumerate(loans.models.chain.behind[:PREPAID]):
+        if 0 < behind < STOPPED:
+            late += mass[:, :, state, None] * by_place[STOPPED - behind :][: months + 1]
+    owed, accrued = (late + mass[:, :, 0, None] * by_place[STOPPED:]).transpose(2, 0, 1, 3)
+
+    defaults, (defaulted, accrued_at_default) = (
+        mass[:, 1:, DEFAULTED],
+        held[:, 1:, DEFAULTED].transpose(2, 0, 1, 3),
+    )
+    paid_off = -np.diff(mass[:, :, :PREPAID].sum(axis=2), axis=1) - defaults
+    last_principal = schedule.balance[STOPPED + 1 :] / (1 - schedule.curtailment) - schedule.payoff
+    accrued_at_payoff = schedule.interest[STOPPED + 1 :] + loans.terms.rate * last_principal
+    prepaid = (mass[:, 1:, PREPAID] + schedule.curtailment * mass[:, 1:, 0]) * schedule.payoff
+    severity = loans.severities(futures.economy) + futures.severity[:, None, None]
+    return Flows(
+        begin_balance=owed[:, :-1],
+        interest=np.diff(accrued, axis=1) + accrued_at_default + paid_off * accrued_at_payoff,
+        scheduled_principal=-np.diff(owed, axis=1) - prepaid - defaulted,
+        prepaid=prepaid,
+        defaulted=defaulted,
+        loss=defaulted * severity,
+        end_balance=owed[:, 1:],
+        late_balance=late[:, 1:, 0],
+        defaults=defaults,
+    )

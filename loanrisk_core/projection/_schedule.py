@@ -1,0 +1,127 @@
+"""What each loan owes at each place in its schedule."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError
+from .._measures import Floats
+from ._chain import STOPPED, Indices
+
+# A rate of zero is the limit of small rates, and this one is far below a cent on any balance.
+_LEAST_RATE = 1e-15
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """Each loan's balance today, and the level instalments that will pay it off."""
+
+    balance: Floats
+    rate: Floats
+    """Monthly."""
+    instalment: Floats
+    unpaid: Floats
+    """The number of instalments left, those in arrears included."""
+    arrears: Floats
+
+    @classmethod
+    def of(cls, loans: pd.DataFrame) -> Self:
+        """A loan that has paid ahead keeps its instalment and ends early. Others re-amortise."""
+        balance, coupon, remaining, arrears = (
+            _numbers(loans, column)
+            for column in ("balance", "current_coupon", "remaining_months", "months_late")
+        )
+        rate = np.maximum(coupon / 12, _LEAST_RATE)
+        growth = np.log1p(rate)
+        unpaid = np.maximum(remaining + arrears, 1)
+        instalment = balance * rate / -np.expm1(-unpaid * growth)
+        if {"payment", "coupon", "modified"} <= set(loans):
+            modified = loans["modified"].to_numpy(dtype=bool, na_value=False)
+            as_issued = ~modified & (loans["coupon"].to_numpy(float, na_value=np.nan) == coupon)
+            contractual = loans["payment"].to_numpy(float, na_value=np.nan)
+            instalment = np.fmax(instalment, np.where(as_issued, contractual, 0))
+            needed = -np.log1p(-balance * rate / instalment) / growth
+            unpaid = np.clip(np.ceil(needed - 1e-6), 1, unpaid)
+        return cls(balance, rate, instalment, unpaid, arrears)
+
+    def take(self, loans: Indices | slice) -> Self:
+        return type(self)(*(getattr(self, field.name)[loans] for field in fields(self)))
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Arrays of [place, loan]. A loan k instalments behind after month t is at place t + 3 - k.
+
+    So a loan that misses a payment stays where it is, and one that catches up moves on several
+    places. A loan that is late never passes its last instalment but one: its balance cannot vanish.
+    """
+
+    terms: Terms
+    months: int
+    curtailment: float = 0.0
+    """The share of the balance that is prepaid with each instalment, and shrinks the later ones."""
+
+    @cached_property
+    def balance(self) -> Floats:
+        """Owed by a loan that is still live."""
+        return self._uncurtailed * self._left
+
+    @cached_property
+    def interest(self) -> Floats:
+        """Paid since the as-of month by a loan that is still live."""
+        paid = self.terms.instalment * self._paid - (self.terms.balance - self._uncurtailed)
+        paid[1:] = np.cumsum(np.diff(paid, axis=0) * self._left[:-1], axis=0)
+        return paid
+
+    @cached_property
+    def running(self) -> Floats:
+        """[month, loan]: one if a current loan still owes something after the month, else zero."""
+        return np.asarray(self._due[STOPPED + 1 :] < self.terms.unpaid, dtype=np.float64)
+
+    @cached_property
+    def payoff(self) -> Floats:
+        """[month, loan]: what a loan prepays, beyond its arrears and that month's instalment."""
+        return self._uncurtailed[STOPPED + 1 :] * self._left[STOPPED:-1] * self.running
+
+    @cached_property
+    def _due(self) -> Floats:
+        """The instalments paid by each place, were there no last one."""
+        places = np.arange(self.months + STOPPED + 1.0)[:, None]
+        due = np.maximum(self.terms.arrears + (places - STOPPED), 0)
+        due[0] = 0
+        return np.asarray(due)
+
+    @cached_property
+    def _paid(self) -> Floats:
+        return np.minimum(self._due, self.terms.unpaid - 1)
+
+    @cached_property
+    def _uncurtailed(self) -> Floats:
+        terms = self.terms
+        first_principal = terms.instalment - terms.rate * terms.balance
+        repaid = np.expm1(self._paid * np.log1p(terms.rate)) * (first_principal / terms.rate)
+        return np.asarray(terms.balance - repaid)
+
+    @cached_property
+    def _left(self) -> Floats:
+        """[place, 1]: the share that curtailment leaves."""
+        months = np.maximum(np.arange(-STOPPED, self.months + 1), 0)
+        return np.asarray((1 - self.curtailment) ** months[:, None])
+
+
+def _numbers(loans: pd.DataFrame, column: str) -> Floats:
+    if column not in loans:
+        raise InputError(f'The pool has no column "{column}". Take it from History.live_loans().')
+    values = loans[column].to_numpy(dtype=np.float64, na_value=np.nan)
+    usable = np.isfinite(values) & (values > 0 if column == "balance" else values >= 0)
+    if not usable.all():
+        row = int(np.argmin(usable))
+        name = loans["loan_id"].iloc[row] if "loan_id" in loans else f"number {row + 1}"
+        raise InputError(
+            f'Loan {name} has {values[row]} for "{column}", so it cannot be projected. '
+            "Correct it, or leave the loan out."
+        )
+    return values
