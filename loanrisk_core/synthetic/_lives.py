@@ -161,7 +161,8 @@ def _settle(
     paying_off, defaulting = state == PREPAID, state == DEFAULTED
     late = np.where((state == SERIOUS) | defaulting, from_late + 1, np.where(paying_off, 0, state))
     scheduled = balance_after(loans, loan, age - late)
-    state = np.where(age - late >= term, MATURED, state)
+    # The last instalment is a maturity only if it comes on time.
+    state = np.where(age - late >= term, np.where(from_late, PREPAID, MATURED), state)
     severity = np.zeros(len(loan))
     rows = np.flatnonzero(defaulting)
     mean = np.clip(score(truth.severity, regressors.of(rows)), 0.03, 0.97)
