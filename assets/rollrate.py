@@ -1,5 +1,116 @@
-"""Stages."""
+"""The roll-rate and severity models of each as-of month, and how later steps load them."""
 
-from loanrisk.assets.stage import Stage
+from typing import TYPE_CHECKING
 
-STAGES: tuple[Stage, ...] = ()
+import pandas as pd
+
+from loanrisk.assets import rollrate_checks
+from loanrisk.assets.economy import economic_series, economy_of
+from loanrisk.assets.partitions import MONTHS
+from loanrisk.assets.stage import Output, Stage, stage
+from loanrisk.assets.step import Step
+from loanrisk.assets.tapes import loan_months
+from loanrisk.resources import charts
+from loanrisk.resources.tables import rollrate as tables
+from loanrisk_core import rollrate
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@stage(
+    partitions=MONTHS,
+    needs=[loan_months, economic_series],
+    tables=[
+        tables.ROLL_MATRIX,
+        tables.MODEL_SCORES,
+        tables.MODEL_COEFFICIENTS,
+        tables.MODEL_PENALTIES,
+        tables.MODEL_CALIBRATION,
+        tables.POPULATION_STABILITY,
+    ],
+    settings=["model", "economy", "seed"],
+    code=["rollrate", "economy"],
+    checks=rollrate_checks.CHECKS,
+)
+def roll_rates(step: Step) -> Output:
+    """An L1 logit for each move between states, cross-validated by loan, with its validation."""
+    options, seed = step.settings.model, step.settings.seed
+    fit = rollrate.fit(step.history(), economy_of(step), options, seed=seed, compute=step.compute)
+    fit.model.save(step.folder)
+    return Output(
+        {
+            tables.ROLL_MATRIX: fit.roll_matrix,
+            tables.MODEL_SCORES: fit.scores,
+            tables.MODEL_COEFFICIENTS: fit.coefficients,
+            tables.MODEL_PENALTIES: fit.penalties,
+            tables.MODEL_CALIBRATION: fit.calibration,
+            tables.POPULATION_STABILITY: fit.stability,
+        },
+        checks=rollrate_checks.judge(fit.scores, fit.calibration, fit.stability, options.use),
+        warnings=fit.warnings,
+        facts={
+            "model": options.use if fit.model.learners else "logit",
+            "folds": f"{options.folds} folds by {options.fold_by}",
+            "out_of_time_after": f"{fit.out_of_time_after:%Y-%m}",
+            "curtailment": fit.model.curtailment,
+            "notes": " ".join(fit.notes),
+        },
+        charts={"penalties": _penalty_chart(fit.penalties)} if len(fit.penalties) else {},
+    )
+
+
+@stage(
+    partitions=MONTHS,
+    needs=[loan_months, economic_series],
+    tables=[tables.SEVERITIES, tables.SEVERITY_COEFFICIENTS],
+    settings=["severity", "economy"],
+    code=["rollrate", "economy"],
+)
+def severity(step: Step) -> Output:
+    """Loss given default by loan and economy, from the losses known by the as-of month."""
+    model = rollrate.fit_severity(step.history(), economy_of(step), step.settings.severity)
+    model.save(step.folder)
+    figures = {
+        "losses": model.losses,
+        "mean": model.mean,
+        "standard_error": model.standard_error,
+        "spread": model.spread,
+        "recovery_lag_months": model.recovery_lag_months,
+    }
+    terms = pd.DataFrame(
+        [column[:2] for column in model.encoding.columns()], columns=["regressor", "term"]
+    )
+    return Output(
+        {
+            tables.SEVERITIES: pd.DataFrame([figures]),
+            tables.SEVERITY_COEFFICIENTS: terms.assign(coefficient=model.coefficients),
+        },
+        warnings=model.warnings,
+        facts=figures,
+    )
+
+
+def transition_model_of(step: Step) -> "rollrate.TransitionModel":
+    """The model of a step that needs `roll_rates`."""
+    return rollrate.TransitionModel.load(step.path(step.part(roll_rates)))
+
+
+def severity_model_of(step: Step) -> "rollrate.SeverityModel":
+    """The model of a step that needs `severity`."""
+    return rollrate.SeverityModel.load(step.path(step.part(severity)))
+
+
+def _penalty_chart(penalties: pd.DataFrame) -> "Axes":
+    chart = charts.axes(
+        "AUC along the penalty path", "Coefficients in use", "AUC", units=("number", "number")
+    )
+    first = penalties[penalties["from_state"] == penalties["from_state"].iloc[0]]
+    for (start, end), path in first.groupby(["from_state", "to_state"], sort=False):
+        (line,) = chart.plot(path["coefficients"], path["cv_auc"], label=f"{start}>{end}")
+        chosen = path[path["chosen"]]
+        chart.plot(chosen["coefficients"], chosen["cv_auc"], "o", color=line.get_color())
+    return chart
+
+
+STAGES: tuple[Stage, ...] = (roll_rates, severity)

@@ -20,9 +20,8 @@ def caveats(model: TransitionModel, census: Census, stalled: list[str]) -> Itera
         return
     if census.reconstructed_share == 1:
         yield (
-            "This tape has one row a loan, so its months were rebuilt. Cures are invisible: a loan "
-            "shows as late only if it never paid again, and late loans are projected to default on "
-            "an assumed timetable. That flatters a back-test."
+            "The late rolls of a rebuilt tape are assumed, not observed: every late loan is "
+            "projected to default on the same timetable."
         )
     elif census.reconstructed_share:
         yield (

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .._errors import InputError
 from .._measures import Floats
+from .._months import add_months
 from .._options import Options
 from ..economy._economy import Economy, month_numbers
 from ..economy._paths import Paths
@@ -136,8 +137,8 @@ class Encoding(Options):
             cells = later(today, month + 1)
             profile_terms[:, month] = self.timing.values(cells) @ coefficients[timing]
 
-        used = coefficients[economic].any(axis=1)
-        names = tuple(name for name, kept in zip(self.economic, used, strict=True) if kept)
+        used = np.flatnonzero(coefficients[economic].any(axis=1))
+        names = tuple(self.economic[index] for index in used)
         drivers = self.drivers(pool, economy, names)
         loan_terms, slopes = self.loan_terms(coefficients, pool), coefficients[economic][used]
         return Scores(loan_terms, profiles, profile_terms, names, slopes, drivers)
@@ -185,6 +186,13 @@ def pool_profiles(
     age, term, remaining = (
         pool[column].to_numpy(np.int64) for column in ("age", "term_months", "remaining_months")
     )
+    if len(pool) and "issue_month" in pool:
+        stands_at = add_months(pool["issue_month"].iloc[0], int(age[0]))
+        if stands_at != economy.as_of:
+            raise InputError(
+                f"The pool stands at {stands_at:%Y-%m} and the economy at {economy.as_of:%Y-%m}. "
+                "Give the economy of the pool's month, as `economy.at(history.as_of)`."
+            )
     remaining = np.minimum(remaining, horizon_months + MATURITY_KNOTS[0])
     return distinct(Cells(age, term, remaining, np.full(len(age), month_numbers(economy.as_of))))
 

@@ -11,24 +11,21 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from .._compute import Compute, Threads
-from .._errors import InputError
 from .._history import History
 from ..economy._economy import Economy
-from . import _caveats, _challengers, _regressors, _shards, _validation
-from ._census import Census
+from . import _challengers, _validation
+from ._caveats import caveats, omissions
 from ._contest import Contest, Linear, Scorer
 from ._learners import Learner
-from ._learning import Survey
 from ._model import TransitionModel
 from ._options import ModelOptions
 from ._selection import FoldPath, Search, Selected
 from ._stability import population_stability
 from ._states import Move
+from ._study import Study
 from ._validation import Candidate
 
 log = logging.getLogger("loanrisk")
-
-_MOST_ROWS_IN_MEMORY = 5_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,45 +62,29 @@ def fit(
     """
     options, compute = options or ModelOptions(), compute or Threads()
     economy = (economy or Economy(history.as_of)).at(history.as_of)
-    log.info("Counting moves")
-    census, survey = Census.of(history, compute), Survey.of(history)
-    states = census.states(options)
-    moves = census.moves(states, options.min_events)
-    regressors = _regressors_by_move(moves, survey, options, states.names)
-    encoding, left_out = survey.encoding((n for each in regressors.values() for n in each), economy)
-    rows = census.rows_by_vintage()
-    # Dask workers spill to disk by themselves.
-    on_disk = isinstance(compute, Threads) and sum(rows.values()) > _MOST_ROWS_IN_MEMORY
-    layout = _shards.Layout(
-        *(states, encoding, economy, options.folds, options.fold_by, seed),
-        *(census.last_early_month(), on_disk),
-    )
-    log.info("Encoding %s loan-months", f"{sum(rows.values()):,}")
-    shards = compute.keep(_shards.load, _shards.pieces(history, rows), layout)
-
-    tasks, within = _share(compute, options.folds * sum(m.kind == "regressed" for m in moves))
-    references = {move.from_state: move for move in moves if move.kind == "reference"}
-    contests = [
-        Contest(move, references[move.from_state], layout, shards, within)
-        for move in moves
-        if move.kind != "reference" and not move.assumed and shards
-    ]
+    study = Study.of(history, economy, options, seed, compute)
+    fits = options.folds * sum(move.kind == "regressed" for move in study.moves)
+    tasks, passes = _share(compute, fits)
+    contests = study.contests(passes)
     with threadpool_limits(1, "blas"):
-        selected = _select(contests, regressors, options, tasks)
+        selected = _select(contests, study.regressors, options, tasks)
         candidates = _candidates(selected, options, tasks, validate)
-        model = _assemble(layout, moves, selected, candidates, options.use, census.curtailment())
+        model = _assemble(study, selected, [c for c in candidates if c.model == options.use])
         model = replace(model, residuals=_residuals(model, contests, tasks))
-        stalled = [name for name, each in selected.items() if not each.converged]
+        stalled = [move.name for move, each in selected.items() if not each.converged]
+        warnings = (
+            *caveats(model, study.census, stalled),
+            *_unmet(model, options),
+            *study.uncovered(),
+        )
         result = Fit(
-            model,
-            (*_caveats.caveats(model, census, stalled), *_unmet(model, options)),
-            tuple(_caveats.omissions(left_out)),
-            census.roll_matrix(),
-            _scores(model, selected, candidates, tasks),
-            _stacked((s.search.contest.move, _validation.loadings(s)) for s in selected.values()),
-            _stacked(
-                (s.search.contest.move, _validation.penalty_path(s)) for s in selected.values()
-            ),
+            model=model,
+            warnings=warnings,
+            notes=tuple(omissions(study.left_out)),
+            roll_matrix=study.census.roll_matrix(),
+            scores=_scores(model, selected, candidates, tasks),
+            coefficients=_stacked((move, _validation.loadings(s)) for move, s in selected.items()),
+            penalties=_stacked((move, _validation.penalty_path(s)) for move, s in selected.items()),
         )
         if not validate:
             return result
@@ -112,24 +93,8 @@ def fit(
             result,
             calibration=_stacked(tasks.map(_calibration, candidates)),
             stability=population_stability(model, history, options.stability_months),
-            out_of_time_after=np.datetime64(layout.last_early_month, "M").item(),
+            out_of_time_after=np.datetime64(study.layout.last_early_month, "M").item(),
         )
-
-
-def _regressors_by_move(
-    moves: Iterable[Move], survey: Survey, options: ModelOptions, states: tuple[str, ...]
-) -> dict[str, tuple[str, ...]]:
-    for name in options.move_regressors:
-        if not set(name.split(">")) <= set(states):
-            raise InputError(
-                f'move_regressors names "{name}", but the states are {", ".join(states)}. '
-                "Name a move between two of those."
-            )
-    usual = (*_regressors.USUAL[survey.product], *survey.extras)
-    general = (*(usual if options.regressors is None else options.regressors),)
-    return {
-        move.name: general + options.more_regressors for move in moves
-    } | options.move_regressors
 
 
 def _share(compute: Compute, fits: int) -> tuple[Compute, Compute]:
@@ -144,7 +109,7 @@ def _select(
     regressors: dict[str, tuple[str, ...]],
     options: ModelOptions,
     tasks: Compute,
-) -> dict[str, Selected]:
+) -> dict[Move, Selected]:
     def plan(contest: Contest) -> Search | None:
         return Search.plan(contest, regressors[contest.move.name], options.penalties)
 
@@ -158,11 +123,11 @@ def _select(
     paths = iter(tasks.map(walk, product(searches, range(options.folds))))
     walked = [(search, list(islice(paths, options.folds))) for search in searches]
     concluded = tasks.map(lambda pair: pair[0].conclude(pair[1]), walked)
-    return {each.search.contest.move.name: each for each in concluded}
+    return {each.search.contest.move: each for each in concluded}
 
 
 def _candidates(
-    selected: dict[str, Selected], options: ModelOptions, tasks: Compute, validate: bool
+    selected: dict[Move, Selected], options: ModelOptions, tasks: Compute, validate: bool
 ) -> list[Candidate]:
     """The logit of each move, and then each challenger that was asked for."""
 
@@ -173,42 +138,34 @@ def _candidates(
 
     candidates = tasks.map(logit, selected.values())
     for kind in sorted({*options.challengers, options.use} - {"logit"}):
-        for name, each in selected.items():
-            log.info("Fitting %s for %s", kind, name)
+        for move, each in selected.items():
+            log.info("Fitting %s for %s", kind, move.name)
             if challenger := _challengers.challenge(each.search, kind, tasks, validate):
                 candidates.append(challenger)
     return candidates
 
 
 def _assemble(
-    layout: _shards.Layout,
-    moves: tuple[Move, ...],
-    selected: dict[str, Selected],
-    candidates: list[Candidate],
-    use: str,
-    curtailment: float,
+    study: Study, selected: dict[Move, Selected], in_use: list[Candidate]
 ) -> TransitionModel:
-    stays = {move.from_state: move.events for move in moves if move.kind == "reference"}
-    coefficients = np.zeros((len(layout.encoding.columns()), len(moves)))
-    for column, move in zip(coefficients.T, moves, strict=True):
-        column[0] = np.log(move.events / stays[move.from_state])
-        if move.name in selected:
-            column[:] = selected[move.name].coefficients
+    encoding = study.layout.encoding
+    coefficients = np.zeros((len(encoding.columns()), len(study.moves)))
+    moves = []
+    for column, move in zip(coefficients.T, study.moves, strict=True):
+        if move in selected:
+            column[:] = selected[move].coefficients
+        elif move.kind != "reference":
+            column[0] = np.log(move.events / study.reference(move).events)
+            move = move._replace(kind="constant")
+        moves.append(move)
     return TransitionModel(
-        layout.states,
-        tuple(
-            m._replace(kind="constant") if m.kind == "regressed" and m.name not in selected else m
-            for m in moves
-        ),
-        layout.encoding,
+        study.layout.states,
+        tuple(moves),
+        encoding,
         coefficients,
-        {name: each.covariance for name, each in selected.items()},
-        curtailment,
-        learners={
-            each.contest.move.name: each.whole
-            for each in candidates
-            if each.model == use and isinstance(each.whole, Learner)
-        },
+        {move.name: each.covariance for move, each in selected.items()},
+        study.census.curtailment(),
+        learners={c.contest.move.name: c.whole for c in in_use if isinstance(c.whole, Learner)},
     )
 
 
@@ -221,13 +178,13 @@ def _residuals(model: TransitionModel, contests: list[Contest], tasks: Compute) 
         scorer: Scorer = model.learners.get(contest.move.name, linear)
         return _validation.residuals(contest, scorer).assign(move=index)
 
-    tables = tasks.map(of, [each for each in contests if each.reference.events >= 1])
+    tables = tasks.map(of, contests)
     return pd.concat(tables, ignore_index=True) if tables else model.residuals
 
 
 def _scores(
     model: TransitionModel,
-    selected: dict[str, Selected],
+    selected: dict[Move, Selected],
     candidates: list[Candidate],
     tasks: Compute,
 ) -> pd.DataFrame:
@@ -235,8 +192,8 @@ def _scores(
     for each, scores in zip(candidates, tasks.map(_validation.scores, candidates), strict=True):
         move = each.contest.move
         rows[each.model, move.name] = {"model": each.model, **move._asdict(), **scores}
-    for name, chosen in selected.items():
-        rows["logit", name] |= _validation.penalty_scores(chosen)
+    for move, chosen in selected.items():
+        rows["logit", move.name] |= _validation.penalty_scores(chosen)
     table = pd.DataFrame(list(rows.values()))
     table["kind"] = table["kind"].mask(table["assumed"], "assumed")
     table["events"] = table["events"].astype(int)

@@ -57,14 +57,14 @@ class Survey:
     @staticmethod
     def extras_of(history: History) -> tuple[str, ...]:
         keys = history.sql("select distinct unnest(map_keys(extra)) as key from loans order by 1")
-        return tuple(keys["key"])
+        return tuple(map(_regressors.extra_name, keys["key"]))
 
     def encoding(self, names: Iterable[str], economy: Economy) -> tuple[Encoding, list[str]]:
         """Columns for the regressors that can be had, and the names of those that cannot."""
         names = list(dict.fromkeys(names))
         self._refuse_unknown(names)
         ltv = self.loans["ltv"].dropna()
-        numbers, levels, economic, left_out = [], [], [], []
+        numbers, levels, economic, left_out = [], [], list[str](), list[str]()
         for name in names:
             if name in SERIES_OF:
                 known = SERIES_OF[name] in economy.series and (name != "current_ltv" or len(ltv))

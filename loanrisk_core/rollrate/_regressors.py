@@ -12,6 +12,8 @@ from ._drivers import SERIES_OF
 
 Values = Callable[[pd.DataFrame], "pd.Series[Any]"]
 
+_EXTRA = "extra."
+
 
 def bands(column: str, *edges: float, unit: str = "g") -> Values:
     """A column cut at `edges`, each of which starts a band."""
@@ -25,7 +27,7 @@ def bands(column: str, *edges: float, unit: str = "g") -> Values:
         for edge in edges:
             codes += values >= edge
         codes[np.isnan(values)] = -1
-        return pd.Series(pd.Categorical.from_codes(codes, labels, validate=False))  # type: ignore[call-arg]
+        return pd.Series(pd.Categorical.from_codes(codes, labels, validate=False))
 
     return cut
 
@@ -85,11 +87,18 @@ USUAL_FOR_SEVERITY = {
 }
 
 
+def extra_name(column: str) -> str:
+    """What the settings call a mapped tape's extra column. A borrower's `age` is `extra.age`."""
+    taken = column in (*KNOWN, "intercept") or column.startswith(_EXTRA)
+    return _EXTRA + column if taken else column
+
+
 def values(name: str, loans: pd.DataFrame) -> "pd.Series[Any]":
     """A regressor that is fixed at issue. An unknown name is a mapped tape's extra column."""
     if name in DERIVED:
         return DERIVED[name](loans)
     if name in FIELDS:
         return loans[name]
-    extras = (extra.get(name) if isinstance(extra, dict) else None for extra in loans["extra"])
+    column = name.removeprefix(_EXTRA)
+    extras = (extra.get(column) if isinstance(extra, dict) else None for extra in loans["extra"])
     return pd.Series(list(extras), dtype="str")

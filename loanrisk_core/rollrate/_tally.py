@@ -25,7 +25,7 @@ class Tally:
     def of(cls, log_odds: Floats, events: NDArray[np.bool_]) -> Self:
         bins = (log_odds * _BINS_PER_UNIT + _BINS // 2).clip(0, _BINS - 1).astype(np.intp)
         counts = np.bincount(bins + _BINS * events, minlength=2 * _BINS).reshape(2, _BINS)
-        return cls(counts.astype(np.float64), np.bincount(bins, log_odds, _BINS))
+        return cls(counts.astype(np.float64), np.bincount(bins, log_odds, _BINS).astype(np.float64))
 
     @classmethod
     def total(cls, parts: "list[Tally]") -> Self:

@@ -103,7 +103,7 @@ def loadings(selected: Selected) -> pd.DataFrame:
             ),
         }
     )
-    return table[(table.index == 0) | (search.allowed & (search.whole.spreads > 0))]
+    return table.iloc[[0, *np.flatnonzero(search.allowed * search.whole.spreads)]]
 
 
 def calibration(candidate: Candidate) -> pd.DataFrame:
