@@ -6,3 +6,4 @@ from ._history import MarketHistory as MarketHistory
 from ._market_files import read_quotes as read_quotes
 from ._options import MarketOptions as MarketOptions
 from ._sensitivities import sensitivities as sensitivities
+from ._simulation import HistoricalSimulation as HistoricalSimulation

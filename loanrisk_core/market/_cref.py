@@ -134,7 +134,7 @@ class CrefValuation:
                 f"The last report or price of {old:,} of the loans is up to {age.max().days} days "
                 "old. They are taken to be still held, on schedule and at that price."
             )
-        if not self.loans["status"].ne("not held").any():
+        if self.loans["status"].eq("not held").all():
             found.append(f"No commercial mortgage is held on {self.positions.curves.day}.")
         return found
 

@@ -34,7 +34,7 @@ class Curves:
     ) -> None:
         known = {factor: rate for factor, rate in dict(quotes).items() if not np.isnan(rate)}
         given = {driver for driver, _ in known}
-        fallbacks = {"forecast": "treasury", "dus": (options or MarketOptions()).dus_stand_in}
+        fallbacks = (options or MarketOptions()).stand_ins
         self.day = day
         self.stand_ins = {d: s for d, s in fallbacks.items() if d not in given and s in given}
         """The driver that stands in for each one that has no quotes."""
@@ -89,6 +89,17 @@ class Curves:
             weights, logs = np.hstack([weights, spread]), np.hstack([logs, self.quotes[:, columns]])
         exponents: Floats = weights @ logs.T
         return np.exp(exponents, out=exponents)
+
+    def points(self) -> pd.DataFrame:
+        """Each curve at every quoted tenor: `driver, tenor, years, zero_rate, discount_factor`."""
+        months, column = np.unique(self._months, return_index=True)
+        column, frames = column[months > 0], []
+        tenors, years = self.factors.get_level_values("tenor")[column], self._maturities[column]
+        for driver in self.factors.unique("driver"):
+            discount = self.discount(driver, years)[:, 0]
+            rates = {"zero_rate": -np.log(discount) / years, "discount_factor": discount}
+            frames.append(pd.DataFrame({"driver": driver, "tenor": tenors, "years": years} | rates))
+        return pd.concat(frames, ignore_index=True)
 
     def _log_linear(self, driver: str, years: Floats) -> tuple[Floats, Floats]:
         """Weights [time, tenor] on the log discount factors [scenario, tenor]."""

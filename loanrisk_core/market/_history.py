@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError
-from ._calendar import business_days
+from ._calendar import LAST_DAY, business_days
 from ._curves import Curves
 from ._factors import SPREADS, TITLES, between_tenors, factor_title, in_order, tenor_months
 from ._options import MarketOptions
@@ -76,20 +76,36 @@ class MarketHistory:
         """The ages of the series that are stale on `day`."""
         return {f: age for f, age in self.ages(day).items() if age > self.options.stale_days}
 
+    def require_curve(self, day: date) -> None:
+        """Refuse a day before the first Treasury quote, or one on which the last is stale."""
+        first, last = self.days[0].date(), self.days[-1].date()
+        if (
+            not first <= day <= LAST_DAY
+            or len(business_days(last, day)) > self.options.stale_days + 1
+        ):
+            raise InputError(
+                f"There are no current Treasury yields for {day}. Choose a day from {first} to "
+                f"{last}, or add market data."
+            )
+
     def quotes(self, day: date) -> dict[tuple[str, str], float]:
         """The last quotes by `day`. A stale tenor is left out, unless its whole curve is stale."""
         ages, stale = self.ages(day), self.stale(day)
-        if not any(driver == "treasury" for driver, _ in ages):
-            raise InputError(
-                f"There are no Treasury yields by {day}. Choose a day from "
-                f"{self.days[0]:%Y-%m-%d} to {self.days[-1]:%Y-%m-%d}."
-            )
+        if pd.Timestamp(day) < self.days[0]:
+            self.require_curve(day)
         youngest = {d: min(age for (e, _), age in ages.items() if e == d) for d, _ in ages}
         last = self._carried.loc[: pd.Timestamp(day)].iloc[-1]
         return {f: float(last[f]) for f in ages if f not in stale or ages[f] == youngest[f[0]]}
 
     def curves(self, day: date) -> Curves:
         return Curves(day, self.quotes(day), self.options)
+
+    def move(self, start: date, end: date) -> "pd.Series[float]":
+        """The change in each factor of the curves of `start`, by `end`."""
+        before, after = self.curves(start), self.curves(end)
+        later = pd.DataFrame(after.quotes, columns=after.factors)
+        levels = np.hstack([_at_tenors(later, *each) for each in _tenors(before).items()])
+        return pd.Series((levels - before.quotes)[0], before.factors)
 
     def through(self, day: date) -> "MarketHistory":
         """What was known on `day`."""
@@ -104,12 +120,19 @@ class MarketHistory:
             for (driver, tenor), name in self.series.items()
             if name in CORPORATE and (driver, tenor) in curves.factors
         }
-        for driver, source in curves.stand_ins.items():
-            notes[driver] = (
-                "Treasury yields are a stand-in for the forecast curve."
+        began = self.observed.notna().idxmax().groupby("driver").min()
+        for driver, source in self.options.stand_ins.items():
+            if not (curves.has(driver) and curves.has(source)):
+                continue
+            sentence = (
+                "Treasury yields are a stand-in for the forecast curve"
                 if driver == "forecast"
-                else f"The {TITLES[source]} spread is a stand-in for DUS."
+                else f"The {TITLES[source]} spread is a stand-in for DUS"
             )
+            if driver in curves.stand_ins:
+                notes[driver] = f"{sentence}."
+            elif driver in began and began[driver] > max(began[source], self.days[0]):
+                notes[driver] = f"{sentence} in changes before {began[driver]:%Y-%m-%d}."
         return notes
 
     def staleness(self, day: date) -> str:
@@ -136,10 +159,9 @@ class MarketHistory:
             spreads = [factor for factor in known.factors if factor[0] in SPREADS]
             then, now = levels[spreads].shift(days), known._carried[spreads].iloc[-1]
             moves[spreads] = moves[spreads] * now / then.where(then > 0)
-        fallbacks = {"forecast": "treasury", "dus": self.options.dus_stand_in}
+        fallbacks = self.options.stand_ins
         blocks = []
-        for driver in curves.factors.unique("driver"):
-            tenors = [tenor for each, tenor in curves.factors if each == driver]
+        for driver, tenors in _tenors(curves).items():
             own, borrowed = (_at_tenors(moves, d, tenors) for d in (driver, fallbacks.get(driver)))
             blocks.append(np.where(np.isnan(own), borrowed, own))
         return pd.DataFrame(np.hstack(blocks), moves.index, curves.factors)
@@ -147,6 +169,10 @@ class MarketHistory:
     @cached_property
     def _carried(self) -> pd.DataFrame:
         return self.observed.ffill()
+
+
+def _tenors(curves: Curves) -> dict[str, list[str]]:
+    return {d: [t for e, t in curves.factors if e == d] for d in curves.factors.unique("driver")}
 
 
 def _at_tenors(moves: pd.DataFrame, driver: str | None, tenors: list[str]) -> np.ndarray:

@@ -23,7 +23,7 @@ _PUBLISHED = {
     **{name.lower(): driver for name, driver in CORPORATE.items()},
 }
 _OWN = rf"(?P<driver>{'|'.join(DRIVERS)})(spread|yield)?({_TENOR})?(?P<scale>bps?|pct|percent)?"
-_LARGEST_RATE = 0.3
+_LARGEST_RATE, _LARGEST_MOVE = 0.3, 0.025
 _WAY_OUT = (
     "Use FRED's DGS or BAML files as downloaded, or a table with a date and columns such as "
     "treasury_10y, forecast_3m, aaa, bbb_5y and dus."
@@ -54,7 +54,8 @@ def read_quotes(
     rows = pd.concat(frames).drop_duplicates(["day", "driver", "tenor"], keep="last")
     _refuse_mixed_tenors(rows)
     columns = ["day", "driver", "tenor", "rate", "series"]
-    return rows.sort_values(columns[:3], ignore_index=True)[columns], warnings
+    rows = rows.sort_values(columns[:3], ignore_index=True)[columns]
+    return rows, warnings + _jumps(rows)
 
 
 def _recognise(name: str) -> _Series | None:
@@ -150,6 +151,16 @@ def _checked(path: Path, rows: pd.DataFrame) -> pd.DataFrame:
             cause = fault.format(rate=row["rate"], day=row["day"])
             raise InputError(f'{path.name} line {row["line"]}: "{row["series"]}" {cause}.')
     return rows
+
+
+def _jumps(rows: pd.DataFrame) -> list[str]:
+    """One mistyped quote would become the stress year."""
+    steps = rows.groupby(["driver", "tenor"])[["day", "rate"]].diff()
+    sudden = (steps["rate"].abs() > _LARGEST_MOVE) & (steps["day"] < pd.Timedelta(days=7))
+    return [
+        f"{series} jumps to {rate:.2%} on {day:%Y-%m-%d}. It is used as given: check it."
+        for day, series, rate in rows.loc[sudden, ["day", "series", "rate"]].head(1).to_numpy()
+    ]
 
 
 def _refuse_mixed_tenors(rows: pd.DataFrame) -> None:

@@ -43,3 +43,8 @@ class MarketOptions(Options):
     stress: dict[str, Scenario] = Field(default_factory=lambda: dict(_STRESS))
     """Stress scenarios by name: for each driver a parallel shift, or a table of shifts by tenor.
     Unless they are given, `forecast` moves with `treasury` and `dus` with `aaa`."""
+
+    @property
+    def stand_ins(self) -> dict[str, str]:
+        """The driver to use for each one that may have no series of its own."""
+        return {"forecast": "treasury", "dus": self.dus_stand_in}

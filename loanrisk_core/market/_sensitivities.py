@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from .._measures import Floats
 from ._cash_flows import Positions
@@ -29,10 +30,19 @@ class Sensitivities:
     def gamma(self) -> Floats:
         return (self.up + self.down - 2 * self.base) / self.shift**2
 
+    @property
+    def exposed(self) -> NDArray[np.bool_]:
+        """Whether the quote moves the position by more than the bootstrap's own rounding."""
+        size = np.maximum(abs(self.base), abs(self.up - self.down).max(axis=1, keepdims=True))
+        return np.maximum(abs(self.up - self.base), abs(self.down - self.base)) > 1e-11 * size
+
     def pnl_by_factor(self, changes: Floats) -> Floats:
-        """Delta x change + gamma x change^2 / 2 of all positions together: [scenario, factor]."""
-        pnl: Floats = changes * (self.delta.sum(axis=0) + changes * self.gamma.sum(axis=0) / 2)
-        return pnl
+        """The gain on all positions together under `changes`, both by [scenario, factor]."""
+        return delta_gamma(self.delta.sum(axis=0), self.gamma.sum(axis=0), changes)
+
+
+def delta_gamma(delta: Floats, gamma: Floats, change: Floats) -> Floats:
+    return delta * change + gamma * change**2 / 2
 
 
 def sensitivities(positions: Positions, curves: Curves, shift: float = 1e-4) -> Sensitivities:
