@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt
 
-.PHONY: demo test lint types bench
+.PHONY: demo test lint types bench docs
 
 demo: .venv/installed
 	@$(BIN)/loanrisk demo
@@ -23,6 +23,9 @@ bench: .venv/installed-dev
 	@# These two pin older NumPy and pandas than they need.
 	$(INSTALL) --no-deps creditriskengine==0.31.0 financepy==1.1.2
 	$(BIN)/python -m benchmarks
+
+docs: .venv/installed
+	$(BIN)/python docs/generate.py
 
 $(BIN)/uv:
 	$(PYTHON) -m venv .venv

@@ -148,6 +148,8 @@ class Graph:
         return [n for n in self.upstream(node) if not n.dated or n.stage.partitions is alike]
 
     def _has_input(self, node: Node) -> bool:
+        if node.stage.only_with and not self.manifest.delivered(node.stage.only_with):
+            return False
         return (
             node.stage.partitions is FILES
             or any(self.manifest.delivered(feed) for feed in node.stage.feeds)

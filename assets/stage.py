@@ -60,6 +60,8 @@ class Stage:
     reads: Sequence["Stage"] = ()
     """Like `needs`, for stages whose changes reach this one through a need's slices."""
     feeds: Sequence[str] = ()
+    only_with: str | None = None
+    """A feed without whose files it has nothing to do, whatever else is there."""
     tables: Sequence[Table] = ()
     settings: Sequence[str] = ()
     """The sections of the settings that it uses, and `seed` if it draws random numbers."""

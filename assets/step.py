@@ -115,7 +115,7 @@ class Step:
             for part in parts
             if part.rows.get("loan_months")
         }
-        last = max(month for part in parts for month in part.slices or ())
+        last = max(month for part in parts if (month := part.facts.get("last_month")))
         as_of = as_month(self.key if self.node.dated else last)
         return History(parts[0].facts["product"], vintages, as_of)
 

@@ -17,17 +17,23 @@ from loanrisk.resources import deliveries
 from loanrisk.resources.home import Home
 from loanrisk.resources.manifest import Delivery
 from loanrisk_core import InputError
+from loanrisk_core._paths import files_under
 
 
 def run(
-    home: Home, feeds: Mapping[str, Sequence[Path]], book: str | None, as_of: str | None
+    home: Home,
+    feeds: Mapping[str, Sequence[Path]],
+    book: str | None,
+    as_of: str | None,
+    mapping: Path | None = None,
 ) -> None:
     """Take in `feeds` and whatever lies in the watched folders, and build what follows."""
-    files = {feed: deliveries.files_under(paths) for feed, paths in feeds.items()}
+    files = {feed: files_under(paths) for feed, paths in feeds.items()}
     home = home.create() if files else home.existing()
-    if "tapes" in files:
+    _keep_real_data_out_of_the_demo(home, [path for paths in files.values() for path in paths])
+    if "tapes" in files or mapping:
         book = book or _only_book(home)
-        home.add_book(book)
+        home.add_book(book, mapping)
     elif book:
         require_book(home, book)
     only = book if set(files) <= {"tapes", "macro", "scenarios"} else None
@@ -84,7 +90,7 @@ def _take_in(home: Home, files: Mapping[str, list[Path]], book: str) -> None:
         for stage in STAGES
         if stage.partitions is FILES or (stage.partitions is None and files.keys() & stage.feeds)
     ]
-    failures = _refresh(home, Request(stages=[s for s in readers if not s.collects]))
+    failures = _refresh(home, Request(stages=readers))
     refused = [each for each in added if any(_reads(node, each) for node in failures)]
     deliveries.take_back(home, refused, before)
     _raise({node: text for node, text in failures.items() if any(_reads(node, d) for d in added)})
@@ -106,6 +112,20 @@ def _keys_like(graph: Graph, request: Request) -> set[str]:
         for key in graph.keys(stage, book)
         if len(key) == len(request.span.first)
     }
+
+
+def _keep_real_data_out_of_the_demo(home: Home, files: list[Path]) -> None:
+    """A real book there would be labelled synthetic, and be fitted on a made-up economy."""
+    others = [path for path in files if "synthetic" not in path.name.lower()]
+    of_demo = (
+        d.source.startswith("inbox/") and "synthetic" in d.name.lower()
+        for d in home.manifest().deliveries
+    )
+    if others and home.settings().synthetic and any(of_demo):
+        raise InputError(
+            f"{home.root} holds the demo's synthetic data, and {others[0].name} must not mix with "
+            "it. Give your data a home of its own, such as --home my-books."
+        )
 
 
 def _only_book(home: Home) -> str:

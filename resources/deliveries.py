@@ -13,33 +13,7 @@ from loanrisk.resources.files import replacing
 from loanrisk.resources.home import FEEDS, Home
 from loanrisk.resources.manifest import Delivery, Manifest, part_name
 from loanrisk_core import InputError
-
-_UNFINISHED = (".part", ".partial", ".crdownload", ".tmp", ".filepart", ".lock")
-
-
-def files_under(paths: Iterable[Path]) -> list[Path]:
-    """The files that `paths` name. A folder gives its files in name order."""
-    files = []
-    for path in paths:
-        if not path.exists():
-            raise InputError(f"{path}: no such file or folder. Check the path.")
-        found = visible_files(path) if path.is_dir() else [path]
-        if not found:
-            raise InputError(f"{path}: the folder has no files. Check the path.")
-        files += found
-    return files
-
-
-def visible_files(folder: Path) -> list[Path]:
-    """Files at any depth, less hidden ones and those that a program is still writing."""
-    return sorted(
-        path
-        for path in folder.rglob("*")
-        if path.is_file()
-        and path.suffix.lower() not in _UNFINISHED
-        and path.name.lower() not in ("thumbs.db", "desktop.ini")
-        and not any(p.startswith((".", "~$", "__MACOSX")) for p in path.relative_to(folder).parts)
-    )
+from loanrisk_core._paths import visible_files
 
 
 def arrivals(home: Home) -> dict[tuple[str, str], list[Path]]:

@@ -1,6 +1,7 @@
 """The home folder, which holds all state."""
 
 import os
+import shutil
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,8 +9,9 @@ from pathlib import Path
 from loanrisk.resources.files import replacing, slug
 from loanrisk.resources.manifest import Manifest, changing_manifest, read_manifest
 from loanrisk.resources.settings import Settings
-from loanrisk.resources.settings_file import add_book, read_settings, template
+from loanrisk.resources.settings_file import add_book, change_setting, read_settings, template
 from loanrisk_core import InputError
+from loanrisk_core.tapes._mapping import read_mapping
 
 FEEDS = ("macro", "scenarios", "market", "cref", "desk")
 """The kinds of file, beside tapes, that a home takes in. They belong to no book."""
@@ -58,12 +60,20 @@ class Home:
     def changing(self) -> AbstractContextManager[Manifest]:
         return changing_manifest(self.root)
 
-    def add_book(self, book: str) -> None:
+    def add_book(self, book: str, mapping: Path | None = None) -> None:
+        """Add a book if it is new. A `mapping` is copied in, and becomes that of its tapes."""
         if not book.strip() or not book.isprintable():
             raise InputError(f"{book!r} cannot name a book. Use printable text.")
+        if mapping:
+            read_mapping(mapping)
         with self.changing():
             if book not in self.settings().books:
                 add_book(self.settings_path, book)
+            if mapping:
+                copy = f"mappings/{slug(book)}.toml"
+                with replacing(self.root / copy) as draft:
+                    shutil.copyfile(mapping, draft)
+                change_setting(self.settings_path, ["books", book, "tapes", "mapping"], copy)
         self.inbox("tapes", book).mkdir(parents=True, exist_ok=True)
 
     def inbox(self, feed: str, book: str = "") -> Path:

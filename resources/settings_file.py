@@ -3,8 +3,9 @@
 import difflib
 import textwrap
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import tomlkit
 from pydantic import BaseModel, ValidationError
@@ -25,6 +26,7 @@ def read_settings(path: Path) -> Settings:
         document = tomllib.loads(_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: {error}. Fix that line.") from None
+    _anchor_mappings(document, path.parent)
     place = ""
     try:
         settings = Settings.model_validate(document)
@@ -43,6 +45,17 @@ def add_book(path: Path, book: str) -> None:
     text = _text(path)
     with replacing(path) as draft:
         draft.write_text(text + section, encoding="utf-8")
+
+
+def change_setting(path: Path, keys: Sequence[str], value: object) -> None:
+    """Set one value, and leave the user's own text as it is."""
+    document = tomlkit.parse(_text(path))
+    section: Any = document
+    for key in keys[:-1]:
+        section = section.setdefault(key, tomlkit.table())
+    section[keys[-1]] = value
+    with replacing(path) as draft:
+        draft.write_text(document.as_string(), encoding="utf-8")
 
 
 def template() -> str:
@@ -68,6 +81,15 @@ def _commented(options: BaseModel, prefix: str) -> Iterator[str]:
         if isinstance(section, BaseModel):
             yield f"[{prefix}{name}]"
             yield from _commented(section, f"{prefix}{name}.")
+
+
+def _anchor_mappings(section: dict[str, Any], home: Path) -> None:
+    """Take the paths of tape mappings from the home, not from the working directory."""
+    for key, value in section.items():
+        if isinstance(value, dict):
+            _anchor_mappings(value, home)
+        elif key == "mapping" and isinstance(value, str):
+            section[key] = str(home / Path(value).expanduser())
 
 
 def _text(path: Path) -> str:

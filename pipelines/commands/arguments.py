@@ -2,11 +2,16 @@
 
 import re
 from datetime import date
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 BookOption = Annotated[str | None, typer.Option(help="The book to work on.", metavar="NAME")]
+MappingOption = Annotated[
+    Path | None,
+    typer.Option(help="A TOML file that describes a lender's own tape.", metavar="FILE"),
+]
 
 
 def as_of_key(text: str) -> str:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from loanrisk.pipelines.commands.arguments import BookOption, as_of_key
+from loanrisk.pipelines.commands.arguments import BookOption, MappingOption, as_of_key
 from loanrisk.pipelines.terminal import HomeOption
 
 app = typer.Typer()
@@ -30,6 +30,7 @@ def run(
             show_default="the newest",
         ),
     ] = None,
+    mapping: MappingOption = None,
     macro: Annotated[list[Path] | None, _feed("Economic series.")] = None,
     scenarios: Annotated[list[Path] | None, _feed("Supervisory scenarios.")] = None,
     market: Annotated[list[Path] | None, _feed("Yields and spreads.")] = None,
@@ -43,4 +44,4 @@ def run(
 
     feeds = {"macro": macro, "scenarios": scenarios, "market": market, "cref": cref, "desk": desk}
     given = {feed: files for feed, files in {"tapes": paths, **feeds}.items() if files}
-    workflows.run(Home.find(home), given, book, as_of)
+    workflows.run(Home.find(home), given, book, as_of, mapping)
