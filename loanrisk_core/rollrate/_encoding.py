@@ -209,5 +209,5 @@ def distinct(cells: Cells) -> tuple[Indices, Cells]:
 
 
 def later(cells: Cells, months: int) -> Cells:
-    remaining = np.maximum(cells.remaining - months, 0)
+    remaining = np.maximum(cells.remaining - months, -1)
     return Cells(cells.age + months, cells.term, remaining, cells.month + months)

@@ -133,7 +133,7 @@ def load(piece: Piece, layout: Layout) -> Shard:
     # A payoff blanks a loan's terms and a modification changes them, which would give the move
     # away. So they come from the row before, which every observed move has.
     months["coupon"] = months["coupon"].shift()
-    months["remaining_months"] = (months["remaining_months"].shift(fill_value=0) - 1).clip(lower=0)
+    months["remaining_months"] = months["remaining_months"].shift(fill_value=0) - 1
     starts = layout.states.of(months["from_months_late"])
     numbers, levels = layout.encoding.loan_numbers(loans), layout.encoding.loan_levels(loans)
     regions = pd.Categorical(loans["region"].astype("str").fillna(MISSING))
@@ -197,6 +197,6 @@ def _kinds(layout: Layout, moves: pd.DataFrame, folds: NDArray[np.int32]) -> NDA
     if layout.fold_by == "row":
         folds = np.arange(len(moves), dtype=np.int32) % layout.folds
     late = moves["month"].to_numpy() > layout.last_early_month
-    due = moves["remaining_months"].to_numpy() == 0
+    due = moves["remaining_months"].to_numpy() <= 0
     ends = outcomes(layout.states, moves["state"], moves["months_late"])
     return np.ravel_multi_index((folds, late, due, ends), layout.kinds).astype(np.uint16)

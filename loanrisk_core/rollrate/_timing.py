@@ -25,6 +25,7 @@ class Cells(NamedTuple):
     age: Integers
     term: Integers
     remaining: Integers
+    """Instalments not yet due: 0 in the month of maturity, and -1 after it."""
     month: Integers
     """Months since January 1970."""
 
@@ -66,10 +67,13 @@ class Timing(Options):
     def _blocks(
         self, cells: Cells, flat_past_oldest: bool = True
     ) -> Iterator[tuple[str, list[str], NDArray[Any]]]:
-        age = np.minimum(cells.age, self.oldest) if flat_past_oldest else cells.age
-        ages, by_age = _ramps(age, self.age_knots)
         terms = np.array(self.terms or (0,))
         nearest = terms[np.abs(cells.term[:, None] - terms).argmin(axis=1)]
+        # Short loans that linger past maturity say nothing about long ones of the same age.
+        age = np.minimum(cells.age, cells.term)
+        ages, by_age = _ramps(
+            age.clip(max=self.oldest) if flat_past_oldest else age, self.age_knots
+        )
         if "age" in self.regressors:
             yield "age", [f"age {span}" for span in ages], by_age
         if "term" in self.regressors:
@@ -82,6 +86,7 @@ class Timing(Options):
         if "maturity" in self.regressors:
             spans, ramps = _ramps(cells.remaining, MATURITY_KNOTS)
             yield "maturity", [f"months left {span}" for span in spans], ramps
+            yield "maturity", ["past maturity"], cells.remaining[:, None] < 0
         if "vintage" in self.regressors:
             labels = [f"vintage {year} on" for year in self.vintages]
             yield "vintage", labels, cells.vintage[:, None] >= np.array(self.vintages)
