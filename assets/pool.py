@@ -1,5 +1,10 @@
-"""Stages."""
+"""Loss distributions: of each book and month, against what happened, and of the whole firm."""
 
+from loanrisk.assets.pool_backtests import backtests
+from loanrisk.assets.pool_firm import firm_loss
+from loanrisk.assets.pool_losses import loss_distribution
 from loanrisk.assets.stage import Stage
 
-STAGES: tuple[Stage, ...] = ()
+__all__ = ["STAGES", "backtests", "firm_loss", "loss_distribution"]
+
+STAGES: tuple[Stage, ...] = (loss_distribution, backtests, firm_loss)

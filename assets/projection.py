@@ -1,5 +1,155 @@
-"""Stages."""
+"""Speeds and cash flows of each as-of month, and the inputs of every stage that projects a pool."""
 
-from loanrisk.assets.stage import Stage
+from typing import TYPE_CHECKING, NamedTuple
 
-STAGES: tuple[Stage, ...] = ()
+import numpy as np
+import pandas as pd
+
+from loanrisk.assets.economy import economic_series, economy_of
+from loanrisk.assets.partitions import MONTHS
+from loanrisk.assets.rollrate import roll_rates, severity, severity_model_of, transition_model_of
+from loanrisk.assets.stage import Output, Stage, stage
+from loanrisk.assets.step import Step
+from loanrisk.assets.tapes import loan_months
+from loanrisk.resources import charts
+from loanrisk.resources.tables import projection as tables
+from loanrisk_core import economy, projection, rollrate
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+POOL_INPUTS = (loan_months, economic_series, roll_rates, severity)
+"""What a stage needs for `pool_inputs`, along with the settings `economy` and `projection`."""
+
+_USUAL_TERMS = {"consumer": 36, "mortgage": 360}
+_FAN_MONTHS, _FAN_PERCENTILES = 36, [0.05, 0.25, 0.5, 0.75, 0.95]
+_CHARTED_MONTHS = 60
+
+
+class PoolInputs(NamedTuple):
+    """The first arguments of `projection.project` and `pool.loss_distribution`."""
+
+    loans: pd.DataFrame
+    model: "rollrate.TransitionModel"
+    severity: "rollrate.SeverityModel"
+    outlook: "projection.Outlook"
+
+
+def pool_inputs(step: Step) -> PoolInputs:
+    return _inputs_and_warnings(step)[0]
+
+
+@stage(
+    partitions=MONTHS,
+    needs=POOL_INPUTS,
+    tables=tables.TABLES,
+    settings=["economy", "projection", "seed"],
+    code=["projection", "rollrate", "economy"],
+)
+def curves(step: Step) -> Output:
+    """CPR and CDR as they were, and the live pool's expected speeds, cash flows and price."""
+    inputs, warnings = _inputs_and_warnings(step)
+    options, loans = step.settings.projection, inputs.loans
+    actual = projection.actual_curves(step.history())
+    expected = projection.project(*inputs, by=options.segment_by, compute=step.compute)
+    flows, assumed = expected.cash_flows, _assumed(step, inputs)
+    paths = projection.simulated_curves(
+        *inputs, flows[:_FAN_MONTHS], seed=step.settings.seed, compute=step.compute
+    )
+    fan = paths.groupby("month")[["cpr", "cdr"]].quantile(np.array(_FAN_PERCENTILES))
+    fan = fan.rename_axis(["month", "percentile"]).reset_index()
+    both = pd.concat([actual.by_month.assign(kind="actual"), flows.assign(kind="projected")])
+    return Output(
+        {
+            tables.CURVES: both,
+            tables.AGE_CURVES: actual.by_age,
+            tables.VINTAGE_CURVES: actual.by_vintage,
+            tables.CURVE_FANS: fan,
+            tables.CASH_FLOWS: flows,
+            tables.SEGMENT_CASH_FLOWS: expected.segments,
+            tables.VALUATIONS: _valuations(step, loans, expected, assumed),
+            tables.LOAN_RISKS: loans[["loan_id", "state", "balance"]].join(expected.loans),
+            **({} if assumed is None else {tables.ASSUMED_CASH_FLOWS: assumed}),
+        },
+        warnings=warnings,
+        facts={
+            "loans": len(loans),
+            "balance": flows["begin_balance"].iloc[0],
+            "segment_by": options.segment_by,
+            "reconstructed": bool((loans["provenance"] == "reconstructed").any()),
+        },
+        charts={
+            "cpr": _speed_chart("Prepayment speed (CPR)", "cpr", actual.by_month, flows, fan),
+            "cdr": _speed_chart("Default speed (CDR)", "cdr", actual.by_month, flows, fan),
+        },
+    )
+
+
+def _inputs_and_warnings(step: Step) -> tuple[PoolInputs, list[str]]:
+    from loanrisk_core.projection._schedule import with_terms_filled
+
+    history, multipliers = step.history(), step.settings.projection.multipliers
+    loans, warnings = with_terms_filled(history.live_loans(), _USUAL_TERMS[history.product])
+    models = transition_model_of(step), severity_model_of(step)
+    dynamics = economy.fit_dynamics(economy_of(step), step.settings.economy)
+    outlook = projection.fit_outlook(
+        loans, *models, dynamics, multipliers=multipliers, stream=history.product
+    )
+    if multipliers:
+        listed = ", ".join(f"{move} by {factor:g}" for move, factor in multipliers.items())
+        warnings.append(f"Every projected figure rests on your multipliers: {listed}.")
+    return PoolInputs(loans, *models, outlook), [*warnings, *dynamics.warnings]
+
+
+def _assumed(step: Step, inputs: PoolInputs) -> pd.DataFrame | None:
+    from loanrisk_core.projection._assumed import assumed_cash_flows
+
+    assumptions = step.settings.projection.assumptions
+    if not any(assumptions.speeds()):
+        return None
+    return assumed_cash_flows(inputs.loans, step.as_of, assumptions, inputs.severity.mean)
+
+
+def _valuations(
+    step: Step, loans: pd.DataFrame, expected: "projection.Projection", assumed: pd.DataFrame | None
+) -> pd.DataFrame:
+    options = step.settings.projection
+    coupon = np.average(loans["current_coupon"], weights=loans["balance"])
+    # The average coupon, compounded monthly, as a bond-equivalent yield.
+    at_coupon = float(2 * ((1 + coupon / 12) ** 6 - 1))
+    rate = at_coupon if options.discount_rate is None else options.discount_rate
+    valued = [
+        ("model", None, expected.cash_flows),
+        *(
+            ("model", name, flows)
+            for name, flows in expected.segments.groupby("segment", sort=False)
+        ),
+        *([] if assumed is None else [("assumed", None, assumed)]),
+    ]
+    rows = [
+        {"basis": basis, "segment": segment, **projection.valuation(flows, rate, options.price)}
+        for basis, segment, flows in valued
+    ]
+    return pd.DataFrame(rows).assign(discount_rate=rate, quoted_price=options.price)
+
+
+def _speed_chart(
+    title: str, speed: str, actual: pd.DataFrame, projected: pd.DataFrame, fan: pd.DataFrame
+) -> "Axes":
+    chart = charts.axes(title, units=("date", "percent"))
+    # The last few loans of a pool have wild speeds, which would flatten the rest.
+    shown = projected[:_FAN_MONTHS]
+    shown = shown[shown["begin_balance"] >= 0.05 * shown["begin_balance"].iloc[0]]
+    bands = fan.pivot(index="month", columns="percentile", values=speed).loc[shown["month"]]
+    for low, high, label in ((0.05, 0.95, "Middle 90% and 50% of paths"), (0.25, 0.75, None)):
+        chart.fill_between(
+            bands.index, bands[low], bands[high], color=charts.RED, alpha=0.15, lw=0, label=label
+        )
+    recent = actual.tail(_CHARTED_MONTHS)
+    chart.plot(recent["month"], recent[speed], color=charts.BLUE, label="Actual")
+    chart.plot(shown["month"], shown[speed], color=charts.RED, label="Projected")
+    chart.set_ylim(bottom=0)
+    return chart
+
+
+STAGES: tuple[Stage, ...] = (curves,)

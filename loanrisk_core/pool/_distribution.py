@@ -1,7 +1,8 @@
 """The distribution of one amount: a mixture, with one component for each path or draw."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from pathlib import Path
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
 from .._measures import Floats, confidence_levels, var_es
+from ..projection._lazy import lazy
 
 # Past this skewness the cube-root transform stops resembling a gamma. Such pools are simulated.
 _MOST_SKEWNESS = 3.0
@@ -29,6 +31,25 @@ class Distribution:
     """[3, component]: the mean, variance and third cumulant."""
     batches: int = 1
     """The components come in this many independent runs, whose spread gives standard errors."""
+    draws: int = 1
+    """How many components in a row share a path."""
+
+    @classmethod
+    def of_outcomes(cls, outcomes: Floats) -> Self:
+        """Equally likely amounts."""
+        return cls(np.pad(outcomes[None], ((0, 2), (0, 0))))
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        with np.load(path) as stored:
+            known = stored["cumulants"]
+            cumulants = np.pad(known, ((0, 3 - len(known)), (0, 0)))
+            return cls(cumulants, int(stored["batches"]), int(stored["draws"]))
+
+    def save(self, path: Path) -> None:
+        """Write a `.npz` file."""
+        known = self.cumulants if self.cumulants[1:].any() else self.cumulants[:1]
+        np.savez(path, cumulants=known, batches=self.batches, draws=self.draws)
 
     @property
     def mean(self) -> float:
@@ -58,18 +79,33 @@ class Distribution:
             return var_es(self.cumulants[0], levels)[0]
         return np.reshape([self._root(level) for level in levels.flat], levels.shape)
 
-    def standard_errors(self, confidence: float) -> tuple[float, float]:
-        """The sampling errors of VaR and ES at one level."""
-        var = float(self.quantile(confidence))
-        step = min(self._standard_error(self._beyond(var)), confidence / 2, (1 - confidence) / 2)
+    def summary(self, confidence: float) -> dict[str, float]:
+        """The mean, and VaR and ES at one level with their sampling errors."""
+        var, es = map(float, self.var_es(confidence))
+        tail = 1 - confidence
+        step = min(self._standard_error(self.chances_beyond(var)), confidence / 2, tail / 2)
         low, high = self.quantile([confidence - step, confidence + step])
-        return (high - low) / 2, self._standard_error(self._excess(var)) / (1 - confidence)
+        return {
+            "expected": self.mean,
+            "var": var,
+            "es": es,
+            "var_standard_error": float(high - low) / 2,
+            "es_standard_error": self._standard_error(self._excess(var)) / tail,
+        }
 
     def percentile(self, amount: float) -> float:
         """The probability of less than `amount`, plus half that of exactly `amount`."""
         rounding = _ROUNDING * max(abs(amount), 1.0)
-        either_side = self._beyond(amount - rounding) + self._beyond(amount + rounding)
+        either_side = self.chances_beyond(amount - rounding) + self.chances_beyond(
+            amount + rounding
+        )
         return float(1 - either_side.mean() / 2)
+
+    def chances_beyond(self, amount: float) -> Floats:
+        """Each component's probability of more than `amount`."""
+        if self._is_discrete:
+            return np.asarray(self.cumulants[0] > amount, dtype=np.float64)
+        return np.asarray(ndtr(-self._normal_scores(amount)))
 
     def tail_contributions(self, confidence: float, parts: Floats) -> Floats:
         """What each part adds to ES, given `parts` as [part, 3, component] cumulants.
@@ -79,7 +115,7 @@ class Distribution:
         """
         var, tail = float(self.quantile(confidence)), 1 - confidence
         mean, variance, _ = self.cumulants
-        beyond = self._beyond(var)
+        beyond = self.chances_beyond(var)
         surprise = self._excess(var) + (var - mean) * beyond
         on_boundary = (mean == var) & self._is_discrete
         if on_boundary.any():
@@ -88,15 +124,15 @@ class Distribution:
         total = (parts[:, 0] * beyond + parts[:, 1] * per_variance).mean(axis=1)
         return np.asarray(total / tail)
 
-    @cached_property
+    @lazy
     def _size(self) -> float:
         return abs(self.mean) + self.standard_deviation
 
-    @cached_property
+    @lazy
     def _is_discrete(self) -> bool:
         return bool(self.cumulants[1].max() <= (_ROUNDING * self._size) ** 2)
 
-    @cached_property
+    @lazy
     def _shape(self) -> tuple[Floats, Floats]:
         """Each component's standard deviation, and a sixth of its skewness."""
         variance = np.maximum(self.cumulants[1], (_ROUNDING * self._size) ** 2)
@@ -109,12 +145,6 @@ class Distribution:
         standard = (amount - self.cumulants[0]) / spread
         root = np.cbrt(1 + 3 * g * standard)
         return np.asarray(3 * standard / (root * root + root + 1) + g)
-
-    def _beyond(self, amount: float) -> Floats:
-        """Each component's probability of more than `amount`."""
-        if self._is_discrete:
-            return np.asarray(self.cumulants[0] > amount, dtype=np.float64)
-        return np.asarray(ndtr(-self._normal_scores(amount)))
 
     def _excess(self, amount: float) -> Floats:
         """Each component's mean of max(L - amount, 0)."""
@@ -133,7 +163,7 @@ class Distribution:
         # On the normal scale the mixture is nearly straight, so a few steps find the root.
         def miss(amount: float) -> float:
             if amount not in misses:
-                beyond = np.clip(self._beyond(amount).mean(), 1e-300, 1 - 1e-16)
+                beyond = np.clip(self.chances_beyond(amount).mean(), 1e-300, 1 - 1e-16)
                 misses[amount] = float(-ndtri(beyond) - ndtri(level))
             return misses[amount]
 

@@ -14,7 +14,7 @@ _BY_COHORT = f"""
     select year(month - to_months(age)) as vintage, month, age,
            {", ".join(f"sum({name}::decimal(18, 4))::double as {name}" for name in _AMOUNTS)}
     from loan_months
-    where begin_balance > 0
+    where from_months_late is not null and begin_balance > 0
     group by all
     order by all
 """

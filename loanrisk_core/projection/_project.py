@@ -34,7 +34,7 @@ class Projection:
     segments: pd.DataFrame
     """The same by `segment` and `month`."""
     loans: pd.DataFrame
-    """In the pool's order and with its index: `pd`, `defaulted`, `prepaid`, `expected_loss` and
+    """In the pool's order and with its index: `segment`; `pd`, `defaulted`, `prepaid`, `expected_loss` and
     `discounted_loss` (at the loan's coupon), each with the endings `_12m` and `_life`; and `ead`
     and `lgd`, the means given a default within twelve months. Life is the horizon projected."""
 
@@ -75,11 +75,12 @@ def project(
         amounts["recovery"] = np.roll(amounts["defaulted"] - amounts["loss"], lag)
         return cash_flow_table(models.economy.as_of, amounts, horizon_months)
 
+    risks = pd.concat([own for _, own in results]).set_axis(loans.index)
     by_segment = {name: table(totals[..., index]) for index, name in enumerate(segments.names)}
     return Projection(
         table(totals.sum(axis=-1)),
         pd.concat(by_segment, names=["segment"]).reset_index(level=0).reset_index(drop=True),
-        pd.concat([risks for _, risks in results]).set_axis(loans.index),
+        risks.assign(segment=np.array(segments.names, object)[segments.codes]),
     )
 
 

@@ -1,7 +1,6 @@
 """What each loan owes at each place in its schedule."""
 
 from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 from .._errors import InputError
 from .._measures import Floats
 from ._chain import STOPPED, Indices
+from ._lazy import lazy
 
 # A rate of zero is the limit of small rates, and this one is far below a cent on any balance.
 _LEAST_RATE = 1e-15
@@ -64,29 +64,29 @@ class Schedule:
     curtailment: float = 0.0
     """The share of the balance that is prepaid with each instalment, and shrinks the later ones."""
 
-    @cached_property
+    @lazy
     def balance(self) -> Floats:
         """Owed by a loan that is still live."""
         return self._uncurtailed * self._left
 
-    @cached_property
+    @lazy
     def interest(self) -> Floats:
         """Paid since the as-of month by a loan that is still live."""
         paid = self.terms.instalment * self._paid - (self.terms.balance - self._uncurtailed)
         paid[1:] = np.cumsum(np.diff(paid, axis=0) * self._left[:-1], axis=0)
         return paid
 
-    @cached_property
+    @lazy
     def running(self) -> Floats:
         """[month, loan]: one if a current loan still owes something after the month, else zero."""
         return np.asarray(self._due[STOPPED + 1 :] < self.terms.unpaid, dtype=np.float64)
 
-    @cached_property
+    @lazy
     def payoff(self) -> Floats:
         """[month, loan]: what a loan prepays, beyond its arrears and that month's instalment."""
         return self._uncurtailed[STOPPED + 1 :] * self._left[STOPPED:-1] * self.running
 
-    @cached_property
+    @lazy
     def _due(self) -> Floats:
         """The instalments paid by each place, were there no last one."""
         places = np.arange(self.months + STOPPED + 1.0)[:, None]
@@ -94,18 +94,18 @@ class Schedule:
         due[0] = 0
         return np.asarray(due)
 
-    @cached_property
+    @lazy
     def _paid(self) -> Floats:
         return np.minimum(self._due, self.terms.unpaid - 1)
 
-    @cached_property
+    @lazy
     def _uncurtailed(self) -> Floats:
         terms = self.terms
         first_principal = terms.instalment - terms.rate * terms.balance
         repaid = np.expm1(self._paid * np.log1p(terms.rate)) * (first_principal / terms.rate)
         return np.asarray(terms.balance - repaid)
 
-    @cached_property
+    @lazy
     def _left(self) -> Floats:
         """[place, 1]: the share that curtailment leaves."""
         months = np.maximum(np.arange(-STOPPED, self.months + 1), 0)
@@ -125,3 +125,28 @@ def _numbers(loans: pd.DataFrame, column: str) -> Floats:
             "Correct it, or leave the loan out."
         )
     return values
+
+
+def with_terms_filled(loans: pd.DataFrame, usual_term: int) -> tuple[pd.DataFrame, list[str]]:
+    """A pool with stand-ins for the coupons and terms that its tape lacks, and warnings of them."""
+    term = loans["term_months"].astype(float).fillna(loans["age"] + loans["remaining_months"])
+    typical_term = round(term.median()) if term.notna().any() else usual_term
+    coupon = loans["current_coupon"].astype(float).fillna(loans["coupon"].astype(float))
+    typical_coupon = coupon.median() if coupon.notna().any() else 0.0
+    stand_ins = {
+        "term": (term, f"{typical_term} months"),
+        "coupon": (coupon, f"{typical_coupon:.2%}"),
+    }
+    warnings = [
+        f"{count:,} of the {len(loans):,} live loans have no {name}, and are projected at {value}."
+        for name, (known, value) in stand_ins.items()
+        if (count := known.isna().sum())
+    ]
+    term = term.fillna(typical_term)
+    remaining = loans["remaining_months"].astype(float).fillna(term - loans["age"]).clip(lower=0)
+    filled = loans.assign(
+        term_months=term.astype(int),
+        remaining_months=remaining.astype(int),
+        current_coupon=coupon.fillna(typical_coupon).clip(lower=0),
+    )
+    return filled, warnings

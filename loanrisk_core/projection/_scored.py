@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -15,6 +14,7 @@ from ..rollrate._model import TransitionModel
 from ..rollrate._scores import Scores
 from ..rollrate._severity import SeverityModel
 from ._chain import NO_FEEDBACK, STOPPED, Chain, Feedback, Indices, Odds, roll
+from ._lazy import lazy
 from ._outlook import Futures
 from ._schedule import Schedule, Terms
 
@@ -37,12 +37,17 @@ class Models:
     economy: Economy
     months: int
 
-    @cached_property
+    @lazy
     def chain(self) -> Chain:
         model = self.transitions
         first = np.searchsorted(model.sources, np.arange(len(model.states.live) + 1))
         behind = np.minimum([*model.states.months_late, 0, STOPPED], STOPPED)
         return Chain(first, model.targets.astype(np.intp), behind.astype(np.intp))
+
+    @lazy
+    def severity_moments(self) -> tuple[float, float]:
+        """The second and third central moments of one loss given default."""
+        return self.severity.spread**2, self.severity.third_moment
 
     def score(self, loans: pd.DataFrame) -> "ScoredLoans":
         terms = Terms.of(loans)
@@ -69,6 +74,11 @@ class ScoredLoans:
     def __len__(self) -> int:
         return len(self.start)
 
+    @property
+    def varies_by_loan_and_path(self) -> bool:
+        """Whether the economy moves some loans more than others, so the model is not separable."""
+        return bool({*self.moves.economic, *self.losses.economic} - {"unemployment"})
+
     def take(self, loans: Indices | slice) -> Self:
         parts = self.terms.take(loans), self.start[loans], self.moves.take(loans)
         return type(self)(self.models, *parts, self.losses.take(loans))
@@ -85,7 +95,7 @@ class ScoredLoans:
         for start in range(0, len(futures), size):
             yield slice(start, start + size), futures.take(slice(start, start + size))
 
-    @cached_property
+    @lazy
     def schedule(self) -> Schedule:
         return Schedule(self.terms, self.models.months, self.models.transitions.curtailment)
 
@@ -129,7 +139,7 @@ class ScoredLoans:
             values[:, :, index] = scores.drivers.ahead(name, paths, months).T
         return values
 
-    @cached_property
+    @lazy
     def _own_odds(self) -> Floats:
         scores = self.moves
         by_loan = scores.loan_terms
@@ -144,7 +154,7 @@ class ScoredLoans:
         odds *= _exp(by_loan.T)
         return odds
 
-    @cached_property
+    @lazy
     def _own_severity(self) -> Floats:
         scores = self.losses
         return np.asarray(scores.profile_terms[scores.profiles, :, 0].T + scores.loan_terms[:, 0])

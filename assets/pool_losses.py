@@ -1,0 +1,152 @@
+"""The loss distribution of each as-of month."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from loanrisk.assets.partitions import MONTHS
+from loanrisk.assets.projection import POOL_INPUTS, pool_inputs
+from loanrisk.assets.stage import Check, Measure, Output, stage
+from loanrisk.assets.step import Step
+from loanrisk.resources import charts
+from loanrisk.resources.manifest import Part
+from loanrisk.resources.tables import pool as tables
+from loanrisk_core import pool, rollrate
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+HORIZONS = (1, 12)
+LEVELS = (0.975, 0.99, 0.999)
+_MEASURES = (("var", 0.99), ("var", 0.999), ("es", 0.975))
+_AGREES = "agrees_with_simulation"
+
+
+@stage(
+    partitions=MONTHS,
+    needs=POOL_INPUTS,
+    tables=[
+        tables.LOSS_QUANTILES,
+        tables.VARIANCE_SHARES,
+        tables.SEGMENT_RISKS,
+        tables.SEGMENT_CORRELATIONS,
+        tables.SIMULATION_CHECKS,
+    ],
+    settings=["economy", "projection", "pool", "seed"],
+    code=["pool", "projection", "rollrate", "economy"],
+    checks={_AGREES: "The approximation matches loan-by-loan simulation on the same paths."},
+)
+def loss_distribution(step: Step) -> Output:
+    """VaR and ES of the live pool's loss, defaults and prepayments, over simulated futures."""
+    inputs, options, seed = pool_inputs(step), step.settings.pool, step.settings.seed
+    contagion, warnings = _contagion(step, inputs.model)
+
+    def run(horizons: tuple[int, ...], by: str | None, check: bool) -> "pool.PoolRisk":
+        chosen = options.model_copy(update={"horizons_months": horizons})
+        return pool.loss_distribution(
+            *inputs,
+            chosen,
+            by=by,
+            contagion=contagion,
+            check=check,
+            seed=seed,
+            compute=step.compute,
+        )
+
+    # Further horizons are run apart, so that asking for one changes no figure of record.
+    risk = run(HORIZONS, None if contagion else step.settings.projection.segment_by, check=True)
+    further = tuple(set(options.horizons_months) - set(HORIZONS))
+    runs = [risk, run(further, None, check=False)] if further else [risk]
+    quantiles = pd.concat([each.quantiles([*options.confidence, *LEVELS]) for each in runs])
+    for quantity, horizon in risk.methods:
+        risk.distribution(quantity, horizon).save(step.folder / f"{quantity}-{horizon}.npz")
+    assert risk.check is not None
+    check, loss = _judge(risk.check), risk.distribution()
+    correlations = risk.correlations().rename_axis(index="segment", columns="other_segment")
+    return Output(
+        {
+            tables.LOSS_QUANTILES: quantiles,
+            tables.VARIANCE_SHARES: pd.concat([each.variance_shares for each in runs]),
+            tables.SEGMENT_RISKS: pd.concat(
+                [risk.segments(x, compute=step.compute).assign(confidence=x) for x in LEVELS[:2]]
+            ),
+            tables.SEGMENT_CORRELATIONS: correlations.stack().reset_index(name="correlation"),
+            tables.SIMULATION_CHECKS: risk.check,
+        },
+        checks=[check],
+        warnings=[*warnings, *risk.warnings, *([] if check.passed else [check.message])],
+        facts={
+            "method": risk.methods["loss", 12],
+            "paths": loss.cumulants.shape[1] // loss.draws,
+            "cells": risk.cells,
+            "cell_error": risk.cell_error,
+            "seed": seed,
+            "contagion_slope": contagion.slope if contagion else 0.0,
+        },
+        charts={"loss": _loss_chart(loss)},
+        measures=_measures(loss),
+    )
+
+
+def distribution_of(
+    step: Step, part: Part, quantity: str = "loss", horizon_months: int = 12
+) -> "pool.Distribution":
+    """A stored distribution of record, at one of `HORIZONS`."""
+    return pool.Distribution.load(step.path(part, f"{quantity}-{horizon_months}.npz"))
+
+
+def _contagion(
+    step: Step, model: "rollrate.TransitionModel"
+) -> tuple["pool.Contagion | None", list[str]]:
+    if not step.settings.pool.contagion:
+        return None, []
+    found = pool.fit_contagion(step.history(), model)
+    if found.slope > found.standard_error:
+        return found, []
+    cause = (
+        f"its slope of {found.slope:.3g} is not above its error of {found.standard_error:.3g}"
+        if np.isfinite(found.standard_error)
+        else "the tape has too few regions or defaults to measure it"
+    )
+    return None, [f"Contagion was asked for and is left out, because {cause}."]
+
+
+def _measures(loss: "pool.Distribution") -> list[Measure]:
+    measures = [Measure("expected_loss", "12m", None, loss.mean, loss.mean_standard_error)]
+    for name, level in _MEASURES:
+        found = loss.summary(level)
+        measures.append(Measure(name, "12m", level, found[name], found[f"{name}_standard_error"]))
+    return measures
+
+
+def _judge(compared: pd.DataFrame) -> Check:
+    loans, failed = compared["loans"].iloc[0], compared[~compared["passed"]]
+    if failed.empty:
+        return Check(_AGREES, True, f"All {len(compared)} statistics agree, on {loans:,} loans.")
+    worst = failed.iloc[0]
+    return Check(
+        _AGREES,
+        False,
+        f"The approximation disagrees with loan-by-loan simulation of {loans:,} loans: "
+        f"{worst['quantity']} {worst['statistic'].replace('_', ' ')} is "
+        f"{worst['approximation']:,.0f} against {worst['simulation']:,.0f}. "
+        'Set method = "simulation" under [pool].',
+    )
+
+
+def _loss_chart(loss: "pool.Distribution") -> "Axes":
+    chart = charts.axes("Twelve-month loss", "Net loss", "Probability", units=("money", "percent"))
+    low, var, extreme, high = loss.quantile([0.0005, 0.99, 0.999, 0.9995])
+    margin = 0.02 * (high - low) or 0.01 * abs(high) or 1.0
+    edges = np.linspace(low - margin, high + margin, 61)
+    beyond = np.array([loss.chances_beyond(edge).mean() for edge in edges])
+    chart.stairs(-np.diff(beyond), edges, fill=True, color=charts.BLUE, alpha=0.55)
+    marks = (
+        ("Expected", loss.mean, charts.GREEN),
+        ("VaR 99%", var, charts.AMBER),
+        ("VaR 99.9%", extreme, charts.RED),
+    )
+    for name, amount, colour in marks:
+        chart.axvline(amount, color=colour, label=f"{name} {charts.short_money(amount)}")
+    return chart

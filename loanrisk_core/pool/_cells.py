@@ -1,0 +1,170 @@
+"""Cells, calibrated so that on the central path they equal the exact sum over loans."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from .._compute import Compute
+from .._measures import Floats
+from ..projection._chain import Indices
+from ..projection._outlook import Futures, Outlook
+from ..projection._scored import Models, ScoredLoans, chunks, stratified_sample
+from ..projection._segments import Segments
+from ._cumulants import DEFAULT, loan_cumulants, raw_moments
+from ._grouping import NEGLIGIBLE, Clusters, Grid, Grouping, Probed
+from ._options import PoolOptions
+
+_CELL_COUNTS = (48, 128, 384)
+_GRID_BOXES = 64
+_SAMPLE = {"current": 3072, "late": 384}
+# Probes are twice as wild as ordinary paths, which is where VaR lies.
+_PROBES, _PROBE_SCALE = 16, 2.0
+# A cell's error is a bias that no number of paths removes, so it gets the smaller share.
+_SHARE_OF_ERROR = 0.25
+_PATHS_AT_ONCE = 256
+
+
+class Tally(NamedTuple):
+    """Exact sums over loans on the central path. The last axis is segment x cell."""
+
+    cumulants: Floats
+    """[horizon, quantity, cumulant, group]"""
+    moments: Floats
+    defaults: Floats
+    """[group]: about the expected number of defaults."""
+    heaviest: Floats
+    """[horizon, quantity]: the most that any one loan adds to the fourth cumulant, roughly."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """A segment's cumulant on a path is exact + weights @ (the representatives' - central)."""
+
+    representatives: ScoredLoans
+    horizons: Sequence[int]
+    central: Floats
+    """[horizon, quantity, cumulant, cell]"""
+    weights: Floats
+    """[horizon, quantity, cumulant, segment, cell]"""
+    exact: Floats
+    """[horizon, quantity, cumulant, segment]"""
+    counts: Floats
+    """[segment, cell]: how many loans' defaults a representative's stand for."""
+    events: Floats
+    """[horizon, quantity]: the number of equal events that would be as risky as the pool's."""
+    heaviest: Floats
+    error: float
+    """The relative error of the cells on wild paths, as measured on a sample."""
+
+    @classmethod
+    def build(
+        cls,
+        loans: pd.DataFrame,
+        models: Models,
+        outlook: Outlook,
+        horizons: Sequence[int],
+        segments: Segments,
+        options: PoolOptions,
+        compute: Compute,
+    ) -> Self:
+        central = outlook.central(models.transitions, models.months)
+        grouping = _group(loans, models, outlook, central, horizons, options)
+        representatives = grouping.representatives if grouping else models.score(loans)
+        shape = len(segments.names), len(representatives)
+        pieces = [(loans.iloc[rows], segments.codes[rows]) for rows in chunks(loans)]
+        tallies = compute.map(_tally, pieces, models, central, horizons, grouping, shape)
+        cumulants, moments, defaults = (sum(each[part] for each in tallies) for part in range(3))
+        cumulants, moments = (np.reshape(each, (-1, 3, 3, *shape)) for each in (cumulants, moments))
+
+        own = loan_cumulants(representatives, central, horizons)[:, :, :, 0]
+        scale = raw_moments(own)[:, :, :, None]
+        floor = NEGLIGIBLE * representatives.terms.balance ** np.arange(1, 4)[:, None, None]
+        pool = moments.sum(axis=(3, 4))
+        return cls(
+            representatives,
+            horizons,
+            own,
+            np.divide(moments, scale, out=np.zeros_like(moments), where=abs(scale) > floor),
+            cumulants.sum(axis=-1),
+            np.reshape(defaults, shape) / np.maximum(_default_chance(scale[..., 0, :]), NEGLIGIBLE),
+            pool[:, :, 0] ** 2 / np.maximum(pool[:, :, 1], 1e-300),
+            np.max([each.heaviest for each in tallies], axis=0),
+            grouping.error if isinstance(grouping, Clusters) else 0.0,
+        )
+
+    def cumulants(self, futures: Futures) -> Floats:
+        """[horizon, quantity, cumulant, segment, path]"""
+        cumulants = np.empty((*self.exact.shape, len(futures)))
+        for start in range(0, len(futures), _PATHS_AT_ONCE):
+            paths = slice(start, start + _PATHS_AT_ONCE)
+            moved = loan_cumulants(self.representatives, futures.take(paths), self.horizons)
+            moved -= self.central[:, :, :, None]
+            cumulants[..., paths] = self.exact[..., None] + self.weights @ moved.swapaxes(-1, -2)
+        np.maximum(cumulants[:, :, 1], 0, out=cumulants[:, :, 1])
+        return cumulants
+
+
+def _group(
+    loans: pd.DataFrame,
+    models: Models,
+    outlook: Outlook,
+    central: Futures,
+    horizons: Sequence[int],
+    options: PoolOptions,
+) -> Grouping | None:
+    """The fewest cells that reach the accuracy. None if each loan may as well be its own."""
+    counts = (options.cells,) if options.cells else _CELL_COUNTS
+    if len(loans) <= counts[0]:
+        return None
+    rows, weights = stratified_sample(loans, models.transitions, **_SAMPLE)
+    sample = models.score(loans.iloc[rows])
+    if options.grouping == "grid":
+        return Grid.fit(sample, options.cells or _GRID_BOXES)
+    probes = outlook.draw(models.transitions, models.months, _PROBES, [0], scale=_PROBE_SCALE)
+    probed = Probed.of(sample, weights, central, probes, horizons)
+    for count in counts:
+        if len(loans) <= count:
+            return None
+        clusters = Clusters.fit(probed, count)
+        if clusters.error <= _SHARE_OF_ERROR * options.accuracy:
+            break
+    return clusters
+
+
+def _tally(
+    piece: tuple[pd.DataFrame, Indices],
+    models: Models,
+    central: Futures,
+    horizons: Sequence[int],
+    grouping: Grouping | None,
+    shape: tuple[int, int],
+) -> Tally:
+    frame, segments = piece
+    loans = models.score(frame)
+    cumulants = np.empty((len(horizons), 3, 3, len(loans)))
+    for rows, block in loans.blocks():
+        cumulants[..., rows] = loan_cumulants(block, central, horizons)[:, :, :, 0]
+    every = np.arange(len(loans))
+    cells = grouping.assign(loans, cumulants[:, :, 0]) if grouping else every
+    groups = segments * shape[1] + cells
+    members = csr_array((np.ones(len(loans)), (groups, every)), (shape[0] * shape[1], len(loans)))
+
+    def sums(values: Floats) -> Floats:
+        rows = [members @ row for row in values.reshape(-1, len(loans))]
+        return np.reshape(rows, (*values.shape[:-1], -1))
+
+    moments = raw_moments(cumulants)
+    variance, third = cumulants[:, :, 1], cumulants[:, :, 2]
+    # The floor keeps rounding in a certain loss from passing for risk.
+    fourth = third * third / (variance + 1e-9 * moments[:, :, 1] + 1e-100) + variance * variance
+    return Tally(sums(cumulants), sums(moments), sums(_default_chance(moments)), fourth.max(-1))
+
+
+def _default_chance(moments: Floats) -> Floats:
+    """[loan]: by the longest horizon. It is exact for a balance that does not change."""
+    mean, square, _ = moments[-1, DEFAULT]
+    return np.asarray(mean * mean / np.maximum(square, 1e-300))

@@ -1,0 +1,60 @@
+"""The approximation against simulation, on the same paths."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from .._measures import Floats
+from ._cumulants import QUANTITIES
+from ._distribution import Distribution
+
+_LEVEL = 0.99
+# A gap passes if it is within this many standard errors, plus this share of the figure.
+_STANDARD_ERRORS, _TOLERANCE = 4.0, 0.01
+
+
+def compare(cumulants: Floats, kept: Floats, outcomes: Floats, lumpy: Floats) -> pd.DataFrame:
+    """From `cumulants` [quantity, cumulant, path] and `outcomes` [quantity, outcome].
+
+    Both see the same paths, so the only noise is that of single loans. VaR is left out for a
+    quantity that is too `lumpy` for the approximation to be used. `kept` [cumulant, 1] marks the
+    cumulants that the method uses.
+    """
+    rows = [
+        (quantity, *row)
+        for quantity, *each in zip(QUANTITIES, cumulants, outcomes, lumpy, strict=True)
+        for row in _statistics(*each, kept)
+    ]
+    table = pd.DataFrame(
+        rows, columns=["quantity", "statistic", "approximation", "simulation", "noise"]
+    )
+    allowed = _STANDARD_ERRORS * table["noise"] + _TOLERANCE * table["approximation"].abs() + 0.01
+    return table.assign(passed=(table["approximation"] - table["simulation"]).abs() <= allowed)
+
+
+def _statistics(
+    cumulants: Floats, outcomes: Floats, lumpy: bool, kept: Floats
+) -> Iterator[tuple[str, float, float, float]]:
+    count, approximation = len(outcomes), Distribution(cumulants)
+    mean, variance, _ = cumulants
+    yield "mean", approximation.mean, outcomes.mean(), np.sqrt(variance.mean() / count)
+    if lumpy:
+        return
+    squares = (outcomes.reshape(len(mean), -1) - mean[:, None]) ** 2
+    spread = np.sqrt(squares.mean())
+    noise = squares.std() / np.sqrt(count) / (2 * spread) if spread else 0.0
+    yield "loan_spread", np.sqrt(variance.mean()), spread, noise
+
+    var = float(approximation.quantile(_LEVEL))
+    chance = approximation.chances_beyond(var)
+    # However sharp the paths' components are, VaR is known only to the gap between two outcomes.
+    step = min(np.sqrt((chance * (1 - chance)).mean() / count) + 1 / count, (1 - _LEVEL) / 2)
+    low, high = approximation.quantile([_LEVEL - step, _LEVEL + step])
+    simulated = Distribution.of_outcomes(outcomes).quantile(_LEVEL)
+    yield (
+        "var_99",
+        float(Distribution(cumulants * kept).quantile(_LEVEL)),
+        float(simulated),
+        (high - low) / 2,
+    )

@@ -1,0 +1,168 @@
+"""Contagion: a region's defaults make its other loans more likely to fall behind."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from .._history import History
+from .._measures import Floats
+from ..projection._chain import DEFAULTED, PREPAID, Feedback
+from ..projection._outlook import Futures
+from ..projection._scored import Models, ScoredLoans, chunks
+from ..projection._segments import MISSING, Segments, sums_by
+from ..rollrate._model import TransitionModel
+from ._cells import Cells
+from ._cumulants import DEFAULT, LOSS, balance_powers, cumulants_of
+
+_REGIONAL_DEFAULTS = """
+    select coalesce(region, $missing) as region, month + interval 1 month as month,
+           count(*) filter (state = 'D') as defaults, count(*) as loans
+    from loan_months join loans using (loan_id)
+    where from_months_late is not null
+    group by all
+    order by all
+"""
+_NUDGE = 1e-3
+_ITERATIONS = 50
+
+
+@dataclass(frozen=True)
+class Contagion:
+    """The mean-field term. A move's log-odds rise by
+
+        slope x (the region's defaults last month - those expected) / (its loans + damping).
+
+    The transition model was fitted with contagion at work, so it holds the average effect
+    already. What is expected is therefore the number on the central path.
+    """
+
+    slope: float
+    standard_error: float = 0.0
+    move: str = "C>D3"
+    damping: float = 100.0
+    """Keeps one default in a region of few loans from counting as a wave."""
+
+    def feedback(self, loans: pd.DataFrame, models: Models, central: Futures) -> Feedback:
+        """The term for simulating these loans one by one."""
+        regions = Segments.of(loans, "region")
+        totals = np.zeros((2, models.months + 1, len(regions.names)))
+        for rows in chunks(loans):
+            for inner, block in models.score(loans.iloc[rows]).blocks():
+                mass = block.roll(central, block.schedule.balance[None])[0][0]
+                counts = np.stack([mass[:, :PREPAID].sum(axis=1), mass[:, DEFAULTED]])
+                totals += sums_by(regions.codes[rows][inner], len(regions.names), counts)
+        live, defaults = totals
+        exposed = np.vstack([live[:1], live[:-2]])
+        move = [move.name for move in models.transitions.moves].index(self.move)
+        pull = self.slope / np.maximum(exposed + self.damping, 1e-9)
+        return Feedback(move, regions.codes, np.ones(len(loans)), pull, defaults[:-1].copy())
+
+
+def fit_contagion(history: History, model: TransitionModel) -> Contagion:
+    """Regress falling behind on last month's default rate in the region.
+
+    It is a Poisson regression on the model's fitted counts, with an effect for each region and each
+    month, so neither a bad region nor a bad month passes for contagion. Without the variation to
+    tell, the slope is zero and its standard error infinite.
+    """
+    unknown = Contagion(0.0, np.inf)
+    names = [move.name for move in model.moves]
+    index = names.index(unknown.move) if unknown.move in names else -1
+    rows = model.residuals[model.residuals["move"] == index]
+    rows = rows.assign(
+        month=pd.to_datetime(rows["month"]), region=rows["region"].astype(object).fillna(MISSING)
+    )
+    before = history.sql(_REGIONAL_DEFAULTS, missing=MISSING).astype({"region": object})
+    rows = rows.merge(before, on=["region", "month"])
+    if not rows["observed"].sum():
+        return unknown
+    by_month = rows.groupby("month")[["defaults", "loans"]].transform("sum")
+    expected = rows["loans"] * by_month["defaults"] / by_month["loans"]
+    rate = ((rows["defaults"] - expected) / (rows["loans"] + unknown.damping)).to_numpy(np.float64)
+    groups = [pd.factorize(rows[column])[0] for column in ("region", "month")]
+    observed, fitted = (
+        rows[name].to_numpy(np.float64, copy=True) for name in ("observed", "fitted")
+    )
+
+    slope, within = 0.0, rate.copy()
+    for _ in range(_ITERATIONS):
+        for codes in groups:
+            total = np.bincount(codes, fitted) + 1e-300
+            within -= (np.bincount(codes, fitted * within) / total)[codes]
+            fitted *= (np.bincount(codes, observed) / total)[codes]
+        information = float((fitted * within**2).sum())
+        if information <= 1e-12:
+            return unknown
+        step = float(((observed - fitted) * within).sum()) / information
+        step /= max(1, abs(step) * abs(within).max())
+        slope += step
+        fitted *= np.exp(step * within)
+    return Contagion(slope, information**-0.5)
+
+
+@dataclass(frozen=True, eq=False)
+class MeanField:
+    """The LLN (equation 9) and its linearised CLT (11 and 12), on cells that are cut by region.
+
+    To first order, one more default in a region adds its knock-on to the pool's total. So the pool
+    fluctuates like independent loans, each of which costs its own amount plus that knock-on.
+    """
+
+    cells: Cells
+    lanes: ScoredLoans
+    """A representative for each pair of region and cell that holds any loan."""
+    weights: Floats
+    """[horizon, quantity, cumulant, lane]"""
+    central: Floats
+    feedback: Feedback
+
+    @classmethod
+    def of(cls, cells: Cells, feedback: Feedback, central: Futures) -> Self:
+        """From cells whose segments are the regions, and the feedback of the loans themselves."""
+        region, cell = np.nonzero(cells.weights.any(axis=(0, 1, 2)))
+        region, lanes = np.ascontiguousarray(region), cells.representatives.take(cell)
+        count = cells.counts[region, cell]
+        mass, _ = lanes.roll(central, balance_powers(lanes))
+        usual = sums_by(region, len(cells.counts), mass[0, :-1, DEFAULTED] * count)
+        own = Feedback(feedback.move, region, count, feedback.pull, usual)
+        return cls(cells, lanes, cells.weights[..., region, cell], cells.central[..., cell], own)
+
+    def cumulants(self, futures: Futures) -> Floats:
+        """[horizon, quantity, cumulant, one segment, path]"""
+        parts = [self._cumulants(some) for _, some in self.lanes.path_blocks(futures)]
+        return np.concatenate(parts, axis=-1)[:, :, :, None]
+
+    def _cumulants(self, futures: Futures) -> Floats:
+        lanes, horizons, feedback = self.lanes, self.cells.horizons, self.feedback
+        carried = balance_powers(lanes)
+        mass, held = lanes.roll(futures, carried, feedback)
+        own = cumulants_of(lanes, futures, horizons, mass, held)
+        moved = (own - self.central[:, :, :, None]) * self.weights[:, :, :, None]
+        cumulants = self.cells.exact.sum(axis=-1)[..., None] + moved.sum(axis=-1)
+
+        scale = self.weights[:, :, 0, None]
+        severities = lanes.severities(futures.economy) + futures.severity[:, None, None]
+        knock_on, squared, with_own = np.zeros((3, *own[:, :, 0].shape))
+        for month in range(1, horizons[-1]):
+            usual = feedback.usual.copy()
+            usual[month] -= _NUDGE
+            rolled = lanes.roll(futures, carried, feedback._replace(usual=usual))
+            change = cumulants_of(lanes, futures, horizons, *rolled)[:, :, 0] - own[:, :, 0]
+            effect = sums_by(feedback.region, usual.shape[1], change * scale / _NUDGE)
+            effect = effect[..., feedback.region]
+            knock_on += effect * mass[:, month, DEFAULTED]
+            squared += effect**2 * mass[:, month, DEFAULTED]
+            amounts = np.zeros_like(effect[0])
+            amounts[DEFAULT] = held[:, month, DEFAULTED, 0]
+            amounts[LOSS] = amounts[DEFAULT] * severities[:, month - 1]
+            with_own += effect * amounts
+        extra = 2 * scale * (with_own - own[:, :, 0] * knock_on)
+        extra += feedback.count * (squared - knock_on**2)
+        alone = np.maximum(cumulants[:, :, 1], 0)
+        cumulants[:, :, 1] = np.maximum(alone + extra.sum(axis=-1), 0)
+        # Clusters of defaults raise the third cumulant by about the square of the variance's rise.
+        rise = np.divide(cumulants[:, :, 1], alone, out=np.ones_like(alone), where=alone > 0)
+        cumulants[:, :, 2] *= rise**2
+        return np.asarray(cumulants)

@@ -1,0 +1,267 @@
+"""From a pool and its models to the distributions of loss, default and prepayment."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from .._compute import Compute, Threads
+from .._measures import Floats
+from ..projection._chain import NO_FEEDBACK, Feedback
+from ..projection._lazy import lazy
+from ..projection._normals import RUN
+from ..projection._outlook import SOURCES, Futures, Outlook, fit_outlook, require_loans
+from ..projection._scored import Models
+from ..projection._segments import Segments
+from ..rollrate._model import TransitionModel
+from ..rollrate._severity import SeverityModel
+from ._cells import Cells
+from ._check import compare
+from ._contagion import Contagion, MeanField
+from ._cumulants import LOSS, QUANTITIES, Quantity
+from ._distribution import Distribution
+from ._options import Method, PoolOptions
+from ._result import BATCHES, CUMULANTS_KEPT, PoolRisk
+from ._simulation import simulate
+
+_STEP = BATCHES * RUN
+_PILOT_PATHS, _MOST_PATHS, _MOST_PATH_MONTHS = 2048, 32_768, 1 << 21
+_PATHS_PER_SOURCE = 256
+
+# No expansion is trusted with fewer events than this, or where one loan adds this much kurtosis.
+FEWEST_EVENTS, MOST_KURTOSIS = 5.0, 0.05
+# The mean-field CLT costs the square of the horizon.
+_LONGEST_MEAN_FIELD = 36
+# Unless the options say otherwise, a simulation stays within these sizes.
+_MOST_LOAN_PATHS, _MOST_LOAN_DRAWS, _MOST_OUTCOMES, _MOST_AMOUNTS = 1e7, 6e7, 1 << 17, 1 << 23
+_MOST_CHECKED_LOAN_MONTHS = 400_000
+
+Outcomes = dict[int, Floats]
+
+
+def loss_distribution(
+    loans: pd.DataFrame,
+    model: TransitionModel,
+    severity: SeverityModel,
+    outlook: Outlook | None = None,
+    options: PoolOptions | None = None,
+    *,
+    by: str | None = None,
+    contagion: Contagion | None = None,
+    check: bool = False,
+    seed: int = 0,
+    compute: Compute | None = None,
+) -> PoolRisk:
+    """The risk of `History.live_loans()`, and of each segment if `by` names a column.
+
+    The pool, models and outlook may come from different dates. Without an outlook one is fitted,
+    with no economy. With contagion, segments are simulated, since they then move one another.
+    `check` also compares the approximation with a short simulation.
+    """
+    require_loans(loans)
+    options = options or PoolOptions()
+    outlook = outlook or fit_outlook(loans, model, severity)
+    horizons = tuple(sorted(set(options.horizons_months)))
+    models = Models(model, severity, outlook.dynamics.economy, horizons[-1])
+    run = Run(loans, models, outlook, horizons, options, contagion, seed, compute or Threads())
+    # The work is already spread over the cores, and sums must not depend on their number.
+    with threadpool_limits(1):
+        return run.risk(Segments.of(loans, by), check)
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One pool under one outlook. Paths depend only on the seed, so all methods share them."""
+
+    loans: pd.DataFrame
+    models: Models
+    outlook: Outlook
+    horizons: tuple[int, ...]
+    options: PoolOptions
+    contagion: Contagion | None
+    seed: int
+    compute: Compute
+
+    def risk(self, segments: Segments, check: bool) -> PoolRisk:
+        logging.getLogger("loanrisk").info(f"Loss distribution of {len(self.loans):,} loans")
+        coupled = self.contagion is not None and (
+            len(segments.names) > 1 or self.models.months > _LONGEST_MEAN_FIELD
+        )
+        run = replace(self, contagion=None) if coupled else self
+        cells, engine = run.cells(segments)
+        paths = run.paths_needed(engine)
+        cumulants = run.expand(engine, paths)
+        total = cumulants.sum(axis=3)
+
+        simulated = self.options.method == "simulation" or coupled
+        lumpy = too_lumpy(cells, total)
+        methods: dict[tuple[Quantity, int], Method] = {
+            (quantity, horizon): "simulation" if simulated or lumpy[h, q] else self.options.method
+            for h, horizon in enumerate(self.horizons)
+            for q, quantity in enumerate(QUANTITIES)
+        }
+        outcomes, compared = {}, None
+        if longest := max((h for (_, h), way in methods.items() if way == "simulation"), default=0):
+            fewer = paths if simulated or self.options.paths else self._affordable(paths)
+            draws = self.options.draws or self._draws(fewer, len(segments.names))
+            outcomes = self.simulate(segments, longest, fewer, draws)
+        if check and not coupled:
+            compared, outcomes = self._check(segments, cells, total, outcomes)
+        return PoolRisk(
+            self.horizons,
+            segments.names,
+            methods,
+            paths,
+            len(cells.representatives),
+            cells.error,
+            run.variance_shares(engine, total),
+            compared,
+            () if simulated else self._fall_back_warning(lumpy[-1], cells.events[-1]),
+            None if coupled else cumulants,
+            outcomes,
+        )
+
+    def cells(self, segments: Segments) -> tuple[Cells, Cells | MeanField]:
+        """The cells, and whatever gives their cumulants on a path."""
+        groups = Segments.of(self.loans, "region") if self.contagion else segments
+        cells = Cells.build(
+            self.loans, self.models, self.outlook, self.horizons, groups, self.options, self.compute
+        )
+        return cells, MeanField.of(
+            cells, self._feedback, self._central
+        ) if self.contagion else cells
+
+    def paths_needed(self, engine: Cells | MeanField) -> int:
+        """As many as bring the standard error of 99% VaR within the accuracy."""
+        if self.options.paths:
+            return _whole_steps(self.options.paths)
+        pilot = self.expand(engine, _PILOT_PATHS)[-1, LOSS].sum(axis=1)
+        loss = Distribution(pilot, BATCHES).summary(0.99)
+        allowed = self.options.accuracy * abs(loss["var"])
+        shortfall = loss["var_standard_error"] / allowed if allowed else 0.0
+        most = min(_MOST_PATHS, _MOST_PATH_MONTHS // self.models.months)
+        most = most // 4 if self.contagion else most
+        return _whole_steps(max(min(_PILOT_PATHS * shortfall**2, most), 2 * _PILOT_PATHS))
+
+    def expand(self, engine: Cells | MeanField, paths: int) -> Floats:
+        """[horizon, quantity, cumulant, segment, path]"""
+        shared = self.models, self.outlook, paths // BATCHES, self.seed, engine
+        return np.concatenate(self.compute.map(_expand_batch, range(BATCHES), *shared), axis=-1)
+
+    def simulate(self, segments: Segments, months: int, paths: int, draws: int) -> Outcomes:
+        """For the horizons up to `months`, on the first of each batch's paths."""
+        horizons = [horizon for horizon in self.horizons if horizon <= months]
+        shared = self.models, self.outlook, paths // BATCHES, self.seed
+        batches = [
+            replace(batch, odds=batch.odds[:, :months])
+            for batch in self.compute.map(_draw_batch, range(BATCHES), *shared)
+        ]
+        models = replace(self.models, months=months)
+        job = horizons, segments, draws, self.seed, self.compute, self._feedback
+        outcomes = simulate(self.loans, models, batches, *job)
+        return dict(zip(horizons, outcomes.reshape(*outcomes.shape[:3], paths, draws), strict=True))
+
+    def variance_shares(self, engine: Cells | MeanField, cumulants: Floats) -> pd.DataFrame:
+        """The variance between paths is split by what each source would give alone."""
+        model, months = self.models.transitions, self.models.months
+        futures = [
+            self.outlook.draw(model, months, _PATHS_PER_SOURCE, [self.seed], [source])
+            for source in SOURCES
+        ]
+        means = np.array(self.compute.map(_path_means, futures, engine))
+        alone = (means - means[..., :1]).var(axis=-1)
+        between = alone / np.maximum(alone.sum(axis=0), 1e-300) * cumulants[:, :, 0].var(axis=-1)
+        parts = np.array([*between, cumulants[:, :, 1].mean(axis=-1)])
+        total = parts.sum(axis=0)
+        uncertain = total > (1e-7 * cumulants[:, :, 0].mean(axis=-1)) ** 2
+        shares = np.divide(parts, total, out=np.zeros_like(parts), where=uncertain)
+        index = pd.MultiIndex.from_product(
+            [(*SOURCES, "loans"), self.horizons, QUANTITIES],
+            names=["source", "horizon_months", "quantity"],
+        )
+        return pd.DataFrame({"share": shares.ravel()}, index).reset_index()
+
+    def _check(
+        self, segments: Segments, cells: Cells, cumulants: Floats, outcomes: Outcomes
+    ) -> tuple[pd.DataFrame, Outcomes]:
+        """Compare the pool, or a sample if it is large. A whole pool's outcomes are kept."""
+        months, options = self.models.months, self.options
+        slow = cells.representatives.varies_by_loan_and_path
+        most = max(_MOST_CHECKED_LOAN_MONTHS // (8 if slow else 1) // months, 500)
+        if months not in outcomes and len(self.loans) > most:
+            sample = replace(self, loans=self.loans.iloc[:: -(-len(self.loans) // most)])
+            whole = Segments.of(sample.loans, None)
+            cells, engine = sample.cells(whole)
+            cumulants = sample.expand(engine, _STEP).sum(axis=3)
+            return sample._check(whole, cells, cumulants, {})[0], outcomes
+        if months not in outcomes:
+            draws = min(max(_MOST_CHECKED_LOAN_MONTHS // months // len(self.loans), 1), 32)
+            outcomes = self.simulate(segments, months, _STEP, draws) | outcomes
+        drawn = outcomes[months].sum(axis=1)
+        same_paths = cumulants[-1].reshape(3, 3, BATCHES, -1)[..., : drawn.shape[1] // BATCHES]
+        kept = np.arange(3)[:, None] < CUMULANTS_KEPT.get(options.method, 3)
+        table = compare(
+            same_paths.reshape(3, 3, -1),
+            kept,
+            drawn.reshape(3, -1),
+            too_lumpy(cells, cumulants)[-1],
+        )
+        return table.assign(loans=len(self.loans)), outcomes
+
+    def _affordable(self, paths: int) -> int:
+        """As many of the paths as can be simulated in seconds, and never under 1,024."""
+        return min(paths, _whole_steps(_MOST_LOAN_PATHS / len(self.loans)))
+
+    def _draws(self, paths: int, segments: int) -> int:
+        most = min(_MOST_LOAN_DRAWS / len(self.loans), _MOST_OUTCOMES, _MOST_AMOUNTS / segments)
+        return max(int(most // paths), 1)
+
+    def _fall_back_warning(self, lumpy: Floats, events: Floats) -> tuple[str, ...]:
+        """Only for loss at the longest horizon: few pools have many defaults in a single month."""
+        if not lumpy[LOSS]:
+            return ()
+        few = events[LOSS] < FEWEST_EVENTS
+        cause = "too few defaults are expected" if few else "one loan is too large a part of it"
+        return (
+            f"The pool's {self.horizons[-1]}-month loss was simulated loan by loan, because "
+            f"{cause} for the {self.options.method} approximation to hold.",
+        )
+
+    @lazy
+    def _central(self) -> Futures:
+        return self.outlook.central(self.models.transitions, self.models.months)
+
+    @lazy
+    def _feedback(self) -> Feedback:
+        if self.contagion is None:
+            return NO_FEEDBACK
+        return self.contagion.feedback(self.loans, self.models, self._central)
+
+
+def too_lumpy(cells: Cells, cumulants: Floats) -> Floats:
+    """[horizon, quantity]: whether no expansion holds, given the pool's cumulants on each path."""
+    mean, own = cumulants[:, :, 0], cumulants[:, :, 1].mean(axis=-1)
+    variance = mean.var(axis=-1) + own
+    uncertain = own > (1e-7 * mean.mean(axis=-1)) ** 2
+    rough = (cells.events < FEWEST_EVENTS) | (cells.heaviest > MOST_KURTOSIS * variance**2)
+    return np.asarray(uncertain & rough)
+
+
+def _whole_steps(paths: float) -> int:
+    return _STEP * max(int(np.ceil(paths / _STEP)), 1)
+
+
+def _draw_batch(batch: int, models: Models, outlook: Outlook, paths: int, seed: int) -> Futures:
+    return outlook.draw(models.transitions, models.months, paths, [seed, 1 + batch])
+
+
+def _expand_batch(
+    batch: int, models: Models, outlook: Outlook, paths: int, seed: int, engine: Cells | MeanField
+) -> Floats:
+    return engine.cumulants(_draw_batch(batch, models, outlook, paths, seed))
+
+
+def _path_means(futures: Futures, engine: Cells | MeanField) -> Floats:
+    return np.asarray(engine.cumulants(futures)[:, :, 0].sum(axis=2))

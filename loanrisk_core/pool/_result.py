@@ -1,0 +1,140 @@
+"""What `loss_distribution` gives."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from .._compute import Compute, Threads
+from .._errors import InputError
+from .._measures import Floats
+from ._cumulants import QUANTITIES, Quantity
+from ._distribution import Distribution
+from ._options import Method
+
+BATCHES = 16
+"""Paths come from this many independent scrambles."""
+
+CUMULANTS_KEPT: dict[Method, int] = {"lln": 1, "clt": 2, "skew": 3}
+
+
+@dataclass(frozen=True, eq=False)
+class PoolRisk:
+    """The distributions of a pool's loss, defaulted principal and prepaid principal."""
+
+    horizons_months: tuple[int, ...]
+    segment_names: tuple[str, ...]
+    methods: Mapping[tuple[Quantity, int], Method]
+    """The method of record for each quantity and horizon."""
+    paths: int
+    cells: int
+    cell_error: float
+    """The cells' relative error on paths twice as wild as usual, measured on a sample."""
+    variance_shares: pd.DataFrame = field(repr=False)
+    """By `quantity`, `horizon_months` and `source`: `economy`, `shocks`, `estimation`, `loans`."""
+    check: pd.DataFrame | None = field(repr=False)
+    """If asked for, the `approximation` and `simulation` of each `quantity` and `statistic` at the
+    longest horizon, for so many `loans`, with the simulation's `noise` and whether it `passed`."""
+    warnings: tuple[str, ...]
+    _cumulants: Floats | None = field(repr=False)
+    """[horizon, quantity, cumulant, segment, path]"""
+    _outcomes: Mapping[int, Floats] = field(repr=False)
+    """For each horizon that was simulated, [quantity, segment, path, draw]."""
+
+    def distribution(
+        self,
+        quantity: Quantity = "loss",
+        horizon_months: int = 12,
+        method: Method | None = None,
+        segment: str | None = None,
+    ) -> Distribution:
+        """That of the pool or of one segment, by the method of record unless another is named."""
+        parts, draws = self._parts(quantity, horizon_months, method, segment)
+        return Distribution(parts.sum(axis=0), BATCHES, draws)
+
+    def quantiles(self, confidence: Sequence[float] = (0.975, 0.99, 0.999)) -> pd.DataFrame:
+        """VaR and ES with their standard errors, by every method that was run."""
+        rows = []
+        for (quantity, horizon), of_record in self.methods.items():
+            for method in self._available(horizon):
+                distribution = self.distribution(quantity, horizon, method)
+                key = {"quantity": quantity, "method": method, "horizon_months": horizon}
+                rows += [
+                    key
+                    | {"confidence": level, "of_record": method == of_record}
+                    | distribution.summary(level)
+                    for level in sorted(set(confidence))
+                ]
+        return pd.DataFrame(rows)
+
+    def segments(
+        self,
+        confidence: float = 0.99,
+        quantity: Quantity = "loss",
+        horizon_months: int = 12,
+        compute: Compute | None = None,
+    ) -> pd.DataFrame:
+        """Each segment's own mean, VaR and ES, and its contribution to the pool's ES."""
+        parts, draws = self._parts(quantity, horizon_months)
+        alone = (compute or Threads()).map(_measures, parts, confidence)
+        pool = Distribution(parts.sum(axis=0), BATCHES, draws)
+        table = pd.DataFrame(alone, columns=["expected", "standard_deviation", "var", "es"])
+        table.insert(0, "segment", self.segment_names)
+        return table.assign(es_contribution=pool.tail_contributions(confidence, parts))
+
+    def correlations(self, quantity: Quantity = "loss", horizon_months: int = 12) -> pd.DataFrame:
+        """Between segments. One whose amount is certain is correlated with no other."""
+        parts, _ = self._parts(quantity, horizon_months)
+        covariance = np.atleast_2d(np.cov(parts[:, 0], bias=True)) + np.diag(parts[:, 1].mean(1))
+        spread = np.sqrt(np.diag(covariance))
+        spread[spread <= 1e-9 * abs(parts[:, 0].mean(axis=1))] = np.inf
+        correlation = covariance / np.outer(spread, spread)
+        np.fill_diagonal(correlation, 1)
+        return pd.DataFrame(correlation, self.segment_names, self.segment_names)
+
+    def _available(self, horizon_months: int) -> list[Method]:
+        methods = [] if self._cumulants is None else list(CUMULANTS_KEPT)
+        if horizon_months in self._outcomes:
+            methods.append("simulation")
+        return methods
+
+    def _parts(
+        self,
+        quantity: Quantity,
+        horizon_months: int,
+        method: Method | None = None,
+        segment: str | None = None,
+    ) -> tuple[Floats, int]:
+        """Cumulants as [segment, cumulant, component], and the components of each path."""
+        place = (
+            _position("horizon", horizon_months, self.horizons_months),
+            _position("quantity", quantity, QUANTITIES),
+        )
+        method = method or self.methods[quantity, horizon_months]
+        _position("method", method, self._available(horizon_months))
+        chosen = slice(None)
+        if segment is not None:
+            chosen = slice(at := _position("segment", str(segment), self.segment_names), at + 1)
+        if method == "simulation":
+            outcomes = self._outcomes[horizon_months][place[1], chosen]
+            known, draws = outcomes.reshape(1, len(outcomes), -1), outcomes.shape[-1]
+        else:
+            assert self._cumulants is not None
+            known, draws = self._cumulants[place][: CUMULANTS_KEPT[method], chosen], 1
+        if len(known) < 3:
+            known = np.pad(known, ((0, 3 - len(known)), (0, 0), (0, 0)))
+        return known.swapaxes(0, 1), draws
+
+
+def _measures(cumulants: Floats, confidence: float) -> tuple[float, ...]:
+    distribution = Distribution(cumulants)
+    var, es = distribution.var_es(confidence)
+    return distribution.mean, distribution.standard_deviation, float(var), float(es)
+
+
+def _position(kind: str, wanted: object, known: Sequence[object]) -> int:
+    if wanted not in known:
+        listed = ", ".join(map(str, known[:20]))
+        raise InputError(f"There is no result for the {kind} {wanted}. Choose from {listed}.")
+    return known.index(wanted)
