@@ -34,9 +34,10 @@ class Projection:
     segments: pd.DataFrame
     """The same by `segment` and `month`."""
     loans: pd.DataFrame
-    """In the pool's order and with its index: `segment`; `pd`, `defaulted`, `prepaid`, `expected_loss` and
-    `discounted_loss` (at the loan's coupon), each with the endings `_12m` and `_life`; and `ead`
-    and `lgd`, the means given a default within twelve months. Life is the horizon projected."""
+    """In the pool's order and with its index: `segment`; `pd`, `defaulted`, `prepaid`,
+    `expected_loss` and `discounted_loss` (at the loan's coupon), each with the endings `_12m` and
+    `_life`, which is the horizon projected; and `ead` and `lgd`, the means given a default within
+    twelve months."""
 
 
 def project(
