@@ -1,1 +1,1 @@
-"""The desk page and its server."""
+"""The desk's page and its server."""

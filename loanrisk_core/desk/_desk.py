@@ -1,0 +1,216 @@
+"""A desk: what it has handed in, valued on any day."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import TypeVar
+
+import pandas as pd
+
+from .. import tapes
+from .._errors import InputError
+from ..market._calendar import previous_day
+from ..market._history import MarketHistory
+from ._attribution import attribution
+from ._dates import business_day
+from ._journal import SignOff
+from ._limits import limit_usage, scopes
+from ._markets import CurveChoice, Markets
+from ._marks import Pricer
+from ._options import DeskOptions
+from ._positions import positions, with_books
+from ._records import Records, in_order, read_delivery
+from ._risk import unit_risk
+from ._trades import activity, in_force, log_faults, net_face, standing
+
+Key = TypeVar("Key")
+Value = TypeVar("Value")
+
+_REMEMBERED_DAYS = 4
+_TOTALS = ["pnl", "pnl_opening", "pnl_new_trades", "pnl_amendments", "dv01", "cr01"]
+_TOTALS += ["equivalent_5y", "equivalent_10y", "market_value", "balance_sheet"]
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    """The desk on one day. The columns are those of the warehouse's `desk_` tables."""
+
+    day: date
+    positions: pd.DataFrame
+    trades: pd.DataFrame
+    """The last version of every trade up to the day."""
+    limits: pd.DataFrame
+    exceptions: pd.DataFrame
+    sign_off: SignOff | None = None
+
+
+def totals(rows: pd.DataFrame) -> dict[str, float]:
+    """Sums over positions, with the number that are left out of some of them."""
+    sums = {str(name): float(value) for name, value in rows[_TOTALS].sum().items()}
+    return sums | {"unvalued": int(rows["exception"].notna().sum())}
+
+
+class Desk:
+    """Positions, P&L, risk and limits from a desk's files and the market's history.
+
+    Prices are remembered, so that a trade costs no repricing and a mark reprices one instrument.
+    """
+
+    def __init__(self, records: Records, markets: Markets, options: DeskOptions) -> None:
+        self.records, self.markets, self.options = records, markets, options
+        self.pricer = Pricer(records, markets, options)
+        self._units: dict[tuple[date, CurveChoice], pd.DataFrame] = {}
+        self._days: dict[tuple[date, CurveChoice], Day] = {}
+
+    @classmethod
+    def read(
+        cls,
+        paths: Iterable[Path | str],
+        history: MarketHistory,
+        options: DeskOptions | None = None,
+        *,
+        reading: "tapes.TapeOptions | None" = None,
+        cref: pd.DataFrame | None = None,
+    ) -> "Desk":
+        """From desk files in the order of their delivery. `cref` is from `market.read_cref`."""
+        deliveries = [read_delivery(path, reading) for path in in_order(map(Path, paths))]
+        return cls(Records(deliveries), Markets(history, cref), options or DeskOptions())
+
+    def with_records(self, records: Records) -> "Desk":
+        desk = Desk(records, self.markets, self.options)
+        changed = records.repriced_since(self.records)
+        if changed is not None and records.sign_offs == self.records.sign_offs:
+            for key, units in self._units.items():
+                desk._units[key] = units[~units.index.isin(changed)] if changed else units
+        return desk
+
+    @property
+    def today(self) -> date:
+        """The last day with a close, a trade, a mark or a quote; the next, once that is signed."""
+        dated = (("trades", "entered"), ("marks", "date"), ("quotes", "date"))
+        days = pd.concat([self.records[kind][column] for kind, column in dated])
+        latest = days[days <= pd.Timestamp(date.today())].max()
+        day = max(
+            self.markets.history.days[-1], pd.Timestamp(date.min) if pd.isna(latest) else latest
+        ).date()
+        signed = [business_day(each.day, 1) for each in self.records.sign_offs]
+        return max([business_day(day), *signed])
+
+    def on(self, day: date, curves: CurveChoice = "eod", revision: int | None = None) -> Day:
+        """The day as it was signed off or, until it is, as it stands."""
+        if sign_off := self.records.sign_off(day, revision):
+            tables = {**sign_off.tables}
+            tables["exceptions"] = _exceptions([*self._since(sign_off)], tables["exceptions"])
+            return Day(day, sign_off=sign_off, **tables)
+        if revision:
+            raise InputError(f"{day} has no revision {revision}.")
+        return self.computed(day, curves)
+
+    def computed(self, day: date, curves: CurveChoice) -> Day:
+        """The day from the files in force, whether or not it has been signed off."""
+        if business_day(day) != day:
+            raise InputError(f"{day} is not a business day. The next is {business_day(day)}.")
+        if (day, curves) not in self._days:
+            self._days = {**_recent(self._days), (day, curves): self._compute(day, curves)}
+        return self._days[day, curves]
+
+    def units(self, names: Iterable[str], day: date, choice: CurveChoice) -> pd.DataFrame:
+        """The price, risk and P&L of 1 of original face of each instrument."""
+        wanted = pd.Index(names, dtype="str").unique()
+        known = self._units.get((day, choice))
+        missing = wanted if known is None else wanted[~wanted.isin(known.index)]
+        if known is None or len(missing):
+            curves = self.markets.curves(self.records, day, choice)
+            priced = self.pricer.priced(missing, curves)
+            pnl = attribution(self.pricer, priced, self.markets.quotes(self.records, day, choice))
+            fresh = pd.concat([priced.terms, unit_risk(priced, curves, self.records), pnl], axis=1)
+            known = fresh if known is None or known.empty else pd.concat([known, fresh])
+            self._units = {**_recent(self._units), (day, choice): known}
+        return known.reindex(wanted)
+
+    def blotter(self, day: Day) -> pd.DataFrame:
+        """A day's trades as a trader reads them."""
+        trades, closed = day.trades, pd.Timestamp(previous_day(day.day))
+        terms = self.records["instruments"].set_index("instrument")[
+            ["description", "product", "currency"]
+        ]
+        rows = with_books(self.pricer, trades.join(terms, on="instrument"))
+        long, swap = trades["face"] > 0, rows["product"] == "swap"
+        side = long.map({True: "buy", False: "sell"})
+        return rows.drop(columns="action").assign(
+            side=side.mask(swap, long.map({True: "receive", False: "pay"})),
+            # A cancelled trade adds nothing to a column's total.
+            face=trades["face"].mask(trades["action"] == "cancel", 0.0),
+            currency=rows["currency"].fillna("USD"),
+            status=trades["action"].map({"new": "new", "amend": "amended", "cancel": "cancelled"}),
+            activity=((trades["entered"] > closed) | (trades["trade_date"] > closed)).map(
+                {True: "today", False: "earlier"}
+            ),
+        )
+
+    def _compute(self, day: date, choice: CurveChoice) -> Day:
+        log, closed = self.records["trades"], previous_day(day)
+        signed = self.records.sign_off(closed)
+        trades = standing(log, day)
+        held = in_force(trades)
+        done = activity(
+            in_force(signed.tables["trades"] if signed else standing(log, closed)), held
+        )
+        face = net_face(held)
+        names = (
+            face.index[face != 0]
+            .get_level_values("instrument")
+            .append(pd.Index(done["instrument"]))
+        )
+        curves = self.markets.curves(self.records, day, choice)
+        rows = positions(self.pricer, curves, self.units(names, day, choice), held, done)
+        limits = limit_usage(self.records, rows, day)
+        return Day(
+            day, rows, trades, limits, _exceptions([*self._faults(rows, limits, day, choice)])
+        )
+
+    def _faults(
+        self, rows: pd.DataFrame, limits: pd.DataFrame, day: date, choice: CurveChoice
+    ) -> Iterator[tuple[str, str, str]]:
+        for level, column in (("error", "exception"), ("warning", "note")):
+            found = rows[["instrument", column]].dropna().drop_duplicates()
+            yield from ((level, *row) for row in found.itertuples(index=False))
+        for trade, message in log_faults(self.records["trades"], day):
+            yield "error", f"Trade {trade}", message
+        for scope in sorted(set(limits["scope"]) - set(scopes(self.records))):
+            yield "error", f"Limit on {scope}", "No desk, portfolio or book has this name."
+        if len(self.records["books"]):
+            for book in rows["book"][rows["desk"].isna()].unique():
+                yield "warning", f"Book {book}", "It is in no desk, so no desk's limits hold it."
+        for message in self.markets.doubts(
+            self.records, day, choice, set(rows["curve"].dropna().unique())
+        ):
+            yield "warning", "Curves", message
+        last = max((each.day for each in self.records.sign_offs if each.day < day), default=None)
+        if last and last < previous_day(day):
+            yield (
+                "warning",
+                "Sign-off",
+                f"The days after {last} are not signed off. Sign them in order, or changes to "
+                "signed days that came late will be in no day's P&L.",
+            )
+
+    def _since(self, sign_off: SignOff) -> Iterator[tuple[str, str, str]]:
+        opening = self.records.sign_off(previous_day(sign_off.day))
+        if opening and opening.revision != sign_off.heading["opened_from"]:
+            yield (
+                "warning",
+                "Sign-off",
+                f"Revision {opening.revision} of {opening.day} was signed after this day, which "
+                "did not open from it. Correct this day too.",
+            )
+
+
+def _exceptions(found: list[tuple[str, str, str]], *others: pd.DataFrame) -> pd.DataFrame:
+    rows = pd.DataFrame(found, columns=["level", "subject", "message"], dtype="str")
+    return pd.concat([rows, *others]).sort_values("level", kind="stable", ignore_index=True)
+
+
+def _recent(remembered: dict[Key, Value]) -> dict[Key, Value]:
+    return dict([*remembered.items()][-_REMEMBERED_DAYS:])

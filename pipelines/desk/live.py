@@ -1,0 +1,154 @@
+"""The desk as it stands in a home, kept up to date as files arrive."""
+
+import logging
+import threading
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from loanrisk.resources import deliveries
+from loanrisk.resources.home import Home
+from loanrisk.resources.settings import Settings
+from loanrisk_core import InputError, market
+from loanrisk_core.desk._desk import Day, Desk
+from loanrisk_core.desk._markets import Markets
+from loanrisk_core.desk._records import Delivered, Records, in_order, read_delivery
+
+logger = logging.getLogger("loanrisk")
+
+FEEDS = ("market", "cref", "desk")
+_LOOK_EVERY = 0.1
+
+_READERS: dict[str, Callable[[Path, Any], object]] = {
+    "market": lambda path, options: market.read_quotes([path], options),
+    "cref": lambda path, options: market.read_cref([path], options),
+    "desk": read_delivery,
+}
+
+
+class LiveDesk:
+    """Whoever reads or changes it holds `lock`."""
+
+    def __init__(self, home: Home) -> None:
+        self.home = home
+        self.lock = threading.RLock()
+        self.version = ""
+        """Changes whenever the page should ask again."""
+        self.refused: list[str] = []
+        """Why files that have arrived are not in the figures."""
+        self.settings = Settings()
+        self._desk: Desk | None = None
+        self._obstacle = ""
+        self._read: dict[Path, Delivered] = {}
+        self._basis: object = None
+        self._state: object = None
+        self.refresh()
+
+    @property
+    def desk(self) -> Desk:
+        if self._desk is None:
+            raise InputError(self._obstacle)
+        return self._desk
+
+    def exceptions(self, day: Day) -> pd.DataFrame:
+        """The day's exceptions, after the files that were refused."""
+        refused = {"level": "error", "subject": "Refused file", "message": self.refused}
+        return pd.concat([pd.DataFrame(refused, dtype="str"), day.exceptions], ignore_index=True)
+
+    def refresh(self) -> None:
+        """Take in the files that have arrived, and bring the desk up to the files in force."""
+        with self.lock:
+            try:
+                state = self._load()
+            except (InputError, OSError) as error:
+                self._desk, self._obstacle = None, str(error)
+                state = self._obstacle
+            if state != self._state:
+                self._state, self.version = state, uuid.uuid4().hex
+
+    def watch(self, stop: threading.Event) -> None:
+        """Refresh whenever the home's files have changed and then stood still, until `stop`."""
+        loaded = seen = None
+        while not stop.wait(_LOOK_EVERY):
+            # A file may be renamed while it is being looked at.
+            with suppress(OSError):
+                before, seen = seen, self._look()
+                if seen == before != loaded:
+                    loaded = seen
+                    self._refresh_or_say_why()
+
+    def _refresh_or_say_why(self) -> None:
+        try:
+            self.refresh()
+        except Exception as error:
+            # Figures that have silently stopped moving would be worse than none.
+            logger.exception("The desk could not be refreshed")
+            self._desk, self._obstacle = None, f"{error!r}. This is a fault in loanrisk."
+            self._state, self.version = None, uuid.uuid4().hex
+
+    def _look(self) -> list[tuple[Path, int, int]]:
+        paths = [self.home.root / "manifest.json", self.home.settings_path]
+        paths += [
+            path for feed in FEEDS for path in deliveries.visible_files(self.home.inbox(feed))
+        ]
+        return [(path, (status := path.stat()).st_size, status.st_mtime_ns) for path in paths]
+
+    def _load(self) -> object:
+        """Returns what the figures now rest on."""
+        settings, self.refused = self.home.settings(), []
+        if settings.tapes != self.settings.tapes:
+            self._read = {}
+        self.settings = settings
+        self._take_in()
+        manifest = self.home.manifest()
+        files = {
+            feed: [deliveries.location(self.home, each) for each in manifest.delivered(feed)]
+            for feed in FEEDS
+        }
+        self._read = self._readable(in_order(files["desk"]))
+        records = Records([*self._read.values()], self._desk.records if self._desk else None)
+
+        basis = (files["market"], files["cref"], settings.market, settings.tapes, settings.desk)
+        state = (basis, files["desk"], self.refused)
+        if self._desk is None or basis != self._basis:
+            self._desk, self._basis = Desk(records, self._markets(files), settings.desk), basis
+        elif state != self._state:
+            self._desk = self._desk.with_records(records)
+        return state
+
+    def _take_in(self) -> None:
+        """Register the arrivals that can be read. One that cannot replaces nothing."""
+        arrivals = deliveries.arrivals(self.home)
+        for feed in FEEDS:
+            sound = []
+            for path in arrivals.get((feed, ""), ()):
+                try:
+                    _READERS[feed](path, self.settings.tapes)
+                    sound.append(path)
+                except (InputError, OSError) as error:
+                    self.refused.append(str(error))
+            if sound:
+                deliveries.register(self.home, sound, feed)
+
+    def _readable(self, paths: list[Path]) -> dict[Path, Delivered]:
+        read = {}
+        for path in paths:
+            try:
+                read[path] = self._read.get(path) or read_delivery(path, self.settings.tapes)
+            except InputError as error:
+                self.refused.append(str(error))
+        return read
+
+    def _markets(self, files: dict[str, list[Path]]) -> Markets:
+        if not files["market"]:
+            raise InputError(
+                "The desk needs Treasury yields to value anything. Put them in "
+                f"{self.home.inbox('market')}, or try `loanrisk demo`."
+            )
+        quotes, _ = market.read_quotes(files["market"], self.settings.tapes)
+        cref = market.read_cref(files["cref"], self.settings.tapes)[0] if files["cref"] else None
+        return Markets(market.MarketHistory.of(quotes, self.settings.market), cref)
