@@ -1,19 +1,23 @@
 """What `loanrisk demo` does."""
 
+import logging
 import shlex
+import shutil
+import sys
 import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-import tomlkit
-
 from loanrisk.pipelines import terminal, workflows
 from loanrisk.resources import deliveries
-from loanrisk.resources.files import replacing
 from loanrisk.resources.home import Home
-from loanrisk.resources.settings_file import _text
+from loanrisk.resources.settings_file import change_setting
 from loanrisk_core import InputError, synthetic
+from loanrisk_core._months import as_month, month_end
+from loanrisk_core._paths import visible_files
+from loanrisk_core.synthetic._desk import write_desk
+from loanrisk_core.synthetic._market import write_market
 
 _BOOKS = {"consumer": 8_000, "mortgage": 8_000}
 _SHOCK_SD = 0.08
@@ -27,13 +31,23 @@ def demonstrate(home: Home) -> None:
         for name in _BOOKS:
             home.add_book(name)
         for inboxes, write in _writers(home):
-            if not all(map(deliveries.visible_files, inboxes)):
+            if not all(map(visible_files, inboxes)):
+                logging.getLogger("loanrisk").info("Writing synthetic %s files", inboxes[0].name)
                 _deliver(home, inboxes, write)
     workflows.run(home, {}, None, None)
-    where = "" if home == Home.find() else f" --home {shlex.quote(str(home.root))}"
-    terminal.out.print(terminal.printable(f"Dagster: loanrisk ui{where}"))
-    terminal.out.print(terminal.printable(f"Desk:    loanrisk desk{where}"))
+    terminal.out.print(terminal.printable(f"Dagster: {_command('ui', home)}"))
+    terminal.out.print(terminal.printable(f"Desk:    {_command('desk', home)}"))
     terminal.out.print("All of these data are synthetic.")
+
+
+def _command(name: str, home: Home) -> str:
+    """What to type next. After `make demo`, the environment is not on the PATH."""
+    folder = Path(sys.executable).parent
+    program = shutil.which("loanrisk", path=folder)
+    if program and program == shutil.which("loanrisk"):
+        program = "loanrisk"
+    start = [program] if program else [sys.executable, "-m", "loanrisk.pipelines"]
+    return shlex.join([*start, name, *([] if home == Home.find() else ["--home", str(home.root)])])
 
 
 def _claim(home: Home) -> None:
@@ -53,18 +67,20 @@ def _claim(home: Home) -> None:
             "Give the demo a folder of its own: loanrisk demo --home loanrisk-demo"
         )
     if not settings.synthetic:
-        text = _text(home.settings_path).replace("# synthetic = false", "synthetic = true", 1)
-        document = tomlkit.parse(text)
-        document["synthetic"] = True
-        with replacing(home.settings_path) as draft:
-            draft.write_text(document.as_string(), encoding="utf-8")
+        change_setting(home.settings_path, ["synthetic"], True)
 
 
 def _writers(home: Home) -> list[tuple[list[Path], Callable[..., object]]]:
     """Each writer of files, with the folders that it takes."""
     consumer = synthetic.Book("consumer", _BOOKS["consumer"], shock_sd=_SHOCK_SD)
     mortgage = synthetic.Book("mortgage", _BOOKS["mortgage"], shock_sd=_SHOCK_SD)
+    last_day = month_end(as_month(consumer.last_month))
     return [
+        (
+            [home.inbox("market"), home.inbox("cref")],
+            partial(write_market, last_day=last_day, seed=0),
+        ),
+        ([home.inbox("desk")], partial(write_desk, last_day=last_day, seed=0)),
         ([home.inbox("macro")], mortgage.write_series),
         ([home.inbox("scenarios")], mortgage.write_scenarios),
         *(

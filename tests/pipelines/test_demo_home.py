@@ -3,8 +3,8 @@
 import pytest
 
 from loanrisk.pipelines import demonstration
-from loanrisk.resources.deliveries import visible_files
 from loanrisk.resources.home import Home
+from loanrisk_core._paths import visible_files
 
 
 @pytest.fixture
@@ -22,7 +22,7 @@ def test_the_demo_marks_its_home_writes_once_and_refuses_a_real_file_later(cli, 
     home.settings_path.write_text("# mine\nseed = 7\n" + home.settings_path.read_text())
     ran = cli("demo", "--home", home.root)
     assert ran.status == 0, ran.err
-    assert f"loanrisk ui --home '{home.root}'" in ran.out
+    assert f" ui --home '{home.root}'" in ran.out
     assert (home.settings().synthetic, home.settings().seed) == (True, 7)
     assert home.settings_path.read_text().startswith("# mine")
 
