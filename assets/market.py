@@ -98,7 +98,8 @@ def market_var(step: Step) -> Output:
         checks=[_all_valued(risk), verdict],
         warnings=risk.warnings + [verdict.message] * (verdict.passed is False),
         facts={"stand_ins": risk.stand_in or ""},
-        charts=market_charts.backtest(risk.outcomes, "One-day GVaR on today's positions"),
+        charts=market_charts.backtest(risk.outcomes, "One-day GVaR on today's positions")
+        | market_charts.stress_year(risk.simulation.ten_day_losses, risk.var),
         measures=_measures(risk),
     )
 

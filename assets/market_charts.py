@@ -33,3 +33,16 @@ def backtest(outcomes: pd.DataFrame, title: str) -> "dict[str, Axes]":
     if len(over):
         chart.plot(over["end_day"], over["loss"], "o", color=charts.RED, ms=3.5, label="Exception")
     return {"backtest": chart}
+
+
+def stress_year(losses: "pd.Series[float]", var: pd.DataFrame) -> "dict[str, Axes]":
+    """Ten-day losses under every past change, and the window that SVaR chose."""
+    if len(losses) < 5:
+        return {}
+    svar = var[var["measure"] == "svar"].iloc[0]
+    chart = charts.axes("Ten-day losses on today's positions", y="Loss", units=("date", "money"))
+    chart.plot(losses.index, losses, linewidth=0.6)
+    window = svar["first_day"], svar["last_day"]
+    chart.axvspan(*window, color=charts.AMBER, alpha=0.2, linewidth=0, label="Stress year")
+    chart.plot(window, [svar["var"]] * 2, color=charts.RED, label="SVaR")
+    return {"stress_year": chart}

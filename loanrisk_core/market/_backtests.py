@@ -36,7 +36,7 @@ def recorded_outcomes(
     `as_of, driver, tenor, delta, gamma`.
     """
     by_day = dict(list(exposures.set_index(["driver", "tenor"]).groupby("as_of")))
-    rows = []
+    rows, var = [], var.groupby("horizon").tail(history.options.backtest_days)
     for start, horizon, amount in var[["as_of", "horizon", "var"]].itertuples(index=False):
         after = history.days.searchsorted(start) + int(horizon.removesuffix("d"))
         if start in by_day and after < len(history.days):

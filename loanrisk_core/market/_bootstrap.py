@@ -1,57 +1,103 @@
-"""Discount factors from par yields, by QuantLib."""
+"""Discount factors from par yields.
+
+QuantLib lays out the instruments and bootstraps one curve. Asking it for each of hundreds of
+scenarios would take several times as long as revaluing a thousand loans under them, so scenarios
+are solved together, on the same instruments, by Newton steps from that curve.
+"""
 
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import QuantLib as ql
 
 from .._errors import InputError
 from .._measures import Floats
+from ._factors import between_tenors
 
 # Tenors up to this many months earn simple interest on this basis; longer ones are par bonds.
 _MONEY_MARKET = {"treasury": (6, ql.Actual365Fixed()), "forecast": (12, ql.Actual360())}
+_NEWTON_STEPS = 50
 _ONE_AT_A_TIME = threading.Lock()
 
 
-def log_discounts(driver: str, day: date, months: Sequence[int], yields: Floats) -> Floats:
-    """Log discount factors [scenario, tenor] that price each row of par `yields` at par.
+class _Instrument(NamedTuple):
+    """Pays its yield times each accrual, and 1 with the last."""
 
-    The instruments settle on `day` and mature `months` later, unadjusted. Bonds pay half their
-    yield twice a year. Log discount factors are linear between maturities.
+    days: list[int]
+    accruals: list[float]
+
+
+class ParCurve:
+    """The curve on which instruments that pay `yields` are worth par.
+
+    They settle on `day` and mature `months` later, unadjusted. Bonds pay half their yield twice a
+    year. Log discount factors are linear between maturities.
     """
-    distinct, row = np.unique(yields, axis=0, return_inverse=True)
-    factors = []
-    with _evaluation_date(day) as today:
-        quotes = [ql.SimpleQuote(0.0) for _ in months]
-        helpers = [_helper(driver, *pair) for pair in zip(months, quotes, strict=True)]
-        for rates in distinct.tolist():
-            for quote, rate in zip(quotes, rates, strict=True):
-                quote.setValue(rate)
-            # A new curve each time, so that no result depends on the one before it.
+
+    def __init__(self, driver: str, day: date, months: Sequence[int], yields: Floats) -> None:
+        self._driver, self._day, self._yields = driver, day, yields
+        with _evaluation_date(day) as today:
+            pairs = zip(months, yields.tolist(), strict=True)
+            helpers, instruments = zip(*(_at_par(driver, today, *p) for p in pairs), strict=True)
             curve = ql.PiecewiseLogLinearDiscount(today, helpers, ql.Actual365Fixed())
             try:
-                factors.append(curve.data()[1:])
+                self._logs = np.log(curve.data()[1:])
             except RuntimeError as error:
-                raise InputError(
-                    f"No curve on {day} fits the {driver} yields {np.round(rates, 4).tolist()}. "
-                    "Look for a wrong quote in the market data, or too large a stress shift."
-                ) from error
-    return np.log(np.array(factors, dtype=np.float64))[row]
+                raise self._unfit(yields) from error
+        knots = [0, *(each.days[-1] for each in instruments)]
+        self._weights = [between_tenors(each.days, knots)[:, 1:] for each in instruments]
+        self._accruals = [np.array(each.accruals) for each in instruments]
+
+    def log_discounts(self, yields: Floats) -> Floats:
+        """At each maturity, for each row of `yields`; both by [scenario, tenor]."""
+        logs = np.tile(self._logs, (len(yields), 1))
+        # No maturity affects an earlier one, so those before a row's first change stay exact.
+        moved = np.logical_or.accumulate(yields != self._yields, axis=1)
+        for tenor, (weights, accruals) in enumerate(
+            zip(self._weights, self._accruals, strict=True)
+        ):
+            rows = np.flatnonzero(moved[:, tenor])
+            for _ in range(_NEWTON_STEPS):
+                with np.errstate(all="ignore"):
+                    discount = np.exp(logs[rows] @ weights.T)
+                    rate, final = yields[rows, tenor], discount[:, -1]
+                    gap = rate * (discount @ accruals) + final - 1
+                    logs[rows, tenor] -= gap / (
+                        rate * (discount @ (accruals * weights[:, tenor])) + final
+                    )
+                rows = rows[~(abs(gap) < 1e-10)]
+                if not rows.size:
+                    break
+            else:
+                raise self._unfit(yields[rows[0]])
+        return logs
+
+    def _unfit(self, yields: Floats) -> InputError:
+        return InputError(
+            f"No curve on {self._day} fits the {self._driver} yields {yields.round(4).tolist()}. "
+            "Look for a wrong quote in the market data, or too large a stress shift."
+        )
 
 
-def _helper(driver: str, months: int, quote: Any) -> Any:
+def _at_par(driver: str, today: Any, months: int, rate: float) -> tuple[Any, _Instrument]:
     longest, basis = _MONEY_MARKET[driver]
-    tenor, handle, days = ql.Period(months, ql.Months), ql.QuoteHandle(quote), ql.NullCalendar()
+    tenor, days = ql.Period(months, ql.Months), ql.NullCalendar()
     index = ql.IborIndex("par", tenor, 0, ql.USDCurrency(), days, ql.Unadjusted, False, basis)
     if months <= longest:
-        return ql.DepositRateHelper(handle, index)
-    # A swap on its own curve is a par bond whose coupon is a quote, and so can be moved.
+        end = today + tenor
+        bill = _Instrument([end - today], [basis.yearFraction(today, end)])
+        return ql.DepositRateHelper(rate, index), bill
+    # On its own curve, a swap at its par rate is a par bond.
     whole_months = ql.SimpleDayCounter()
-    return ql.SwapRateHelper(handle, tenor, days, ql.Semiannual, ql.Unadjusted, whole_months, index)
+    helper = ql.SwapRateHelper(rate, tenor, days, ql.Semiannual, ql.Unadjusted, whole_months, index)
+    coupons = [ql.as_coupon(each) for each in helper.swap().fixedLeg()]
+    return helper, _Instrument(
+        [c.date() - today for c in coupons], [c.accrualPeriod() for c in coupons]
+    )
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """Commercial mortgages, valued by mock securitisation."""
 
 from dataclasses import dataclass, replace
-from datetime import date
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +13,9 @@ from ._cash_flows import SPREAD_RANGE, CashFlows
 from ._cref_schedule import Payment, Schedule
 from ._curves import Curves
 from ._factors import DRIVERS, TITLES
+
+# A price is old after a week, and a servicer's report once two more should have come.
+_PRICE_DAYS, _REPORT_DAYS = 7, 62
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,32 +116,30 @@ class CrefValuation:
 
     @property
     def warnings(self) -> list[str]:
-        found, missing = [], self.missing
-        if len(missing):
-            reasons = "; ".join(missing["loan_id"].head(3) + ": " + missing["reason"].head(3))
-            found.append(
-                f"{_loans(missing)} could not be valued, and every total lacks "
-                f"{'them' if len(missing) > 1 else 'it'} ({reasons}{'; ...' * (len(missing) > 3)})."
-            )
-        late = self.positions.ids[self.positions.schedule.loans["late"]]
-        if len(late):
-            found.append(
-                f"The model assumes no default, so it overvalues "
-                f"{_loans(self.loans[self.loans['loan_id'].isin(late)])} reported late."
-            )
-        reported = self.positions.schedule.loans[["report_date", "price"]]
-        age = pd.Timestamp(self.positions.curves.day) - reported["report_date"]
-        if old := int((age > np.where(reported["price"].notna(), _OLD_PRICE, _OLD_REPORT)).sum()):
-            found.append(
-                f"The last report or price of {old:,} of the loans is up to {age.max().days} days "
-                "old. They are taken to be still held, on schedule and at that price."
-            )
+        held, day = self.positions.schedule.loans, self.positions.curves.day
+        valued = self.loans[self.loans["status"] == "valued"].reset_index(drop=True)
+        age = (pd.Timestamp(day) - held["report_date"]).dt.days
+        limit = np.where(held["price"].notna(), _PRICE_DAYS, _REPORT_DAYS)
+        ended = self.loans["reason"].isin((terms.NOT_FUNDED, terms.MATURED))
+        reasons = "; ".join((self.missing["loan_id"] + ": " + self.missing["reason"]).head(3))
+        concerns = {
+            f"Every total lacks {{}} that could not be valued ({reasons}).": self.missing,
+            "The model assumes no default, so it overvalues {} reported late.": valued[
+                held["late"]
+            ],
+            f"The last report or price of {{}} is up to {age.max():.0f} days old. A loan is held, "
+            "on schedule and at its last price, until a balance of 0 is reported.": (
+                valued[(age > limit) | (age > age.min())]
+            ),
+        }
+        found = [
+            text.replace("{}", _loans(rows), 1) for text, rows in concerns.items() if len(rows)
+        ]
         if self.loans["status"].eq("not held").all():
-            found.append(f"No commercial mortgage is held on {self.positions.curves.day}.")
+            found.append(f"No commercial mortgage is held on {day}.")
+        elif ended.any():
+            found.append(f"Loans left out as matured or not yet funded on {day}: {ended.sum():,}.")
         return found
-
-
-_OLD_PRICE, _OLD_REPORT = np.timedelta64(7, "D"), np.timedelta64(62, "D")
 
 
 def value_cref(records: pd.DataFrame, curves: Curves) -> CrefValuation:
@@ -186,7 +186,7 @@ def screened(
     records: pd.DataFrame, curves: Curves
 ) -> "tuple[pd.DataFrame, pd.Series[str], pd.Series[str]]":
     """Each loan's terms on the day, why it is not held, and why it cannot be valued."""
-    day: date = curves.day
+    day = curves.day
     loans = terms.latest(terms.with_defaults(records), day)
     reason = terms.faults(loans, day)
     for inventory, shares in terms.TRANCHES.items():
@@ -197,4 +197,4 @@ def screened(
 
 
 def _loans(rows: pd.DataFrame) -> str:
-    return f"{len(rows):,} loan{'s' * (len(rows) != 1)} of {rows['balance'].sum():,.0f}"
+    return f"{len(rows):,} loan{'s' * (len(rows) != 1)} owing {rows['balance'].sum():,.0f}"

@@ -59,6 +59,7 @@ def read_cref(
 ) -> tuple[pd.DataFrame, list[str]]:
     """A record for each loan and report date, and warnings. Of two files, the later holds."""
     frames, warnings = [], []
+    undated: dict[str, set[str]] = {}
     for path in map(Path, paths):
         if _is_xml(path):
             frames.append(_abs_ee_xml(path))
@@ -67,8 +68,15 @@ def read_cref(
         if "assetnumber" in map(tapes.plain_name, header):
             frames.append(_from_abs_ee(tapes.read_table(path, _ABS_EE, options)))
         else:
-            frames.append(_plain(path, options))
-            warnings += _overlooked(path, header)
+            frames.append(rows := _plain(path, options))
+            loans = set(rows.loc[rows["report_date"].isna(), "loan_id"])
+            warnings += _overlooked(path, header) + [
+                f"{path.name} looks like a newer copy of {name}. The loans that it drops "
+                f"({len(earlier - loans):,}) are still counted: withdraw {name} if they are gone."
+                for name, earlier in undated.items()
+                if earlier & loans and earlier - loans
+            ]
+            undated[path.name] = loans
     records = pd.concat(frames).drop_duplicates(["loan_id", "report_date"], keep="last")
     _refuse_shared_ids(records)
     return records.sort_values(["loan_id", "report_date"], ignore_index=True), warnings

@@ -17,6 +17,7 @@ TRANCHES = {
 }
 """The mock securitisation: the share of each cash flow that is discounted on each curve."""
 DAY_COUNTS = ("ACT/360", "ACT/365", "30/360")
+NOT_FUNDED, MATURED = "it is not funded yet", "it has matured"
 
 FIELDS = (
     Field("loan_id", "id"),
@@ -103,8 +104,8 @@ def absences(loans: pd.DataFrame, day: date) -> "pd.Series[str]":
         loans,
         {
             "it has been repaid or sold": loans["balance"] == 0,
-            "it is not funded yet": funded_on(loans) > today,
-            "it has matured": (maturity <= today) & (loans["term_months"] > 0) & ~owing,
+            NOT_FUNDED: funded_on(loans) > today,
+            MATURED: (maturity <= today) & (loans["term_months"] > 0) & ~owing,
         },
     )
 

@@ -10,9 +10,19 @@ from numpy.typing import ArrayLike
 
 from .._errors import InputError
 from .._measures import Floats
-from ._bootstrap import log_discounts
+from ._bootstrap import ParCurve
 from ._calendar import years_from
-from ._factors import FLAT, SPREADS, TITLES, between_tenors, in_order, tenor_months
+from ._factors import (
+    DRIVERS,
+    FLAT,
+    SPREADS,
+    TITLES,
+    YIELDS,
+    between_tenors,
+    in_order,
+    is_factor,
+    tenor_months,
+)
 from ._options import MarketOptions, Scenario
 
 _FOLLOWS = {"forecast": "treasury", "dus": "aaa"}
@@ -29,24 +39,28 @@ class Curves:
     def __init__(
         self,
         day: date,
-        quotes: "Mapping[tuple[str, str], float] | pd.Series[float]",
+        quotes: Mapping[tuple[str, str], float],
         options: MarketOptions | None = None,
     ) -> None:
-        known = {factor: rate for factor, rate in dict(quotes).items() if not np.isnan(rate)}
-        given = {driver for driver, _ in known}
-        fallbacks = (options or MarketOptions()).stand_ins
+        known, self.stand_ins = with_stand_ins(quotes, options or MarketOptions())
         self.day = day
-        self.stand_ins = {d: s for d, s in fallbacks.items() if d not in given and s in given}
-        """The driver that stands in for each one that has no quotes."""
-        for driver, source in self.stand_ins.items():
-            known |= {(driver, tenor): rate for (d, tenor), rate in known.items() if d == source}
-        self.factors = in_order(known)
-        self.quotes: Floats = np.array([[known[factor] for factor in self.factors]])
+        self.factors = in_order(known.index)
+        self.quotes: Floats = known.to_numpy(np.float64)[None]
         """[scenario, factor]"""
         self._months = np.array([tenor_months(tenor) for _, tenor in self.factors])
         self._drivers = np.array([driver for driver, _ in self.factors])
         self._maturities = years_from(day, [day + pd.DateOffset(months=n) for n in self._months])
-        self._bootstrapped: dict[tuple[str, int], Floats] = {}
+        self._par_curves = {
+            driver: ParCurve(
+                self.stand_ins.get(driver, driver),
+                day,
+                self._months[own].tolist(),
+                self.quotes[0, own],
+            )
+            for driver in YIELDS
+            if (own := self._drivers == driver).any()
+        }
+        self._log_discounts: dict[str, Floats] = {}
 
     def __len__(self) -> int:
         """The number of scenarios."""
@@ -58,7 +72,7 @@ class Curves:
     def shifted(self, shifts: ArrayLike) -> "Curves":
         """These curves with each row of `shifts` [scenario, factor] added to the quotes."""
         moved = copy.copy(self)
-        moved.quotes, moved._bootstrapped = self.quotes + np.asarray(shifts, np.float64), {}
+        moved.quotes, moved._log_discounts = self.quotes + np.asarray(shifts, np.float64), {}
         return moved
 
     def shift_for(self, scenario: Scenario) -> Floats:
@@ -104,17 +118,15 @@ class Curves:
     def _log_linear(self, driver: str, years: Floats) -> tuple[Floats, Floats]:
         """Weights [time, tenor] on the log discount factors [scenario, tenor]."""
         columns = self._columns(driver)
-        # No maturity affects the curve before the previous one, and the longest cost the most.
-        columns = columns[: np.searchsorted(self._maturities[columns], years.max(initial=0)) + 1]
-        if (key := (driver, len(columns))) not in self._bootstrapped:
-            convention = self.stand_ins.get(driver, driver)
-            months, yields = self._months[columns].tolist(), self.quotes[:, columns]
-            self._bootstrapped[key] = log_discounts(convention, self.day, months, yields)
+        if driver not in self._log_discounts:
+            self._log_discounts[driver] = self._par_curves[driver].log_discounts(
+                self.quotes[:, columns]
+            )
         knots = np.append(0.0, self._maturities[columns])
         weights = between_tenors(years, knots)
         beyond = np.maximum(years - knots[-1], 0) / (knots[-1] - knots[-2])
         weights[:, -2:] += np.outer(beyond, [-1, 1])
-        return weights[:, 1:], self._bootstrapped[key]
+        return weights[:, 1:], self._log_discounts[driver]
 
     def _columns(self, driver: str) -> np.ndarray:
         if not self.has(driver):
@@ -123,3 +135,21 @@ class Curves:
                 "Hand one in with --market."
             )
         return np.flatnonzero(self._drivers == driver)
+
+
+def with_stand_ins(
+    quotes: Mapping[tuple[str, str], float], options: MarketOptions
+) -> "tuple[pd.Series[float], dict[str, str]]":
+    """The quotes of every factor in order, and the driver that each absent one is copied from."""
+    known = {factor: rate for factor, rate in quotes.items() if not np.isnan(rate)}
+    if wrong := [factor for factor in known if not is_factor(*factor)]:
+        raise InputError(
+            f"{wrong[0]} is not a driver and a tenor. Use one of {', '.join(DRIVERS)}, with a "
+            f'tenor such as "3M" or "10Y", or "{FLAT}" for a spread.'
+        )
+    given = {driver for driver, _ in known}
+    stand_ins = {d: s for d, s in options.stand_ins.items() if d not in given and s in given}
+    for driver, source in stand_ins.items():
+        known |= {(driver, tenor): rate for (each, tenor), rate in known.items() if each == source}
+    factors = in_order(known)
+    return pd.Series([known[factor] for factor in factors], factors), stand_ins

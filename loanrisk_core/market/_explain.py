@@ -30,8 +30,8 @@ def explain_pnl(
     unmoved = Curves(day, history.quotes(eve), history.options)
     aged = CrefLoans.of(loans, unmoved, spread)
     due = opening.payments[opening.payments["payment_date"] <= pd.Timestamp(day)]
-    # Assumed prepayments are not received: the next day's balance still follows the schedule.
-    received = due["interest"].sum() + due["principal"].sum()
+    # Not the projected principal, which holds assumed prepayments that nobody has received.
+    received = due["interest"].sum() + (opening.schedule.balance - aged.schedule.balance).sum()
     shifts = sensitivities(aged, unmoved, history.options.shift)
     moves = history.move(eve, day).to_numpy()[None]
     by_factor = pd.Series(shifts.pnl_by_factor(moves)[0], unmoved.factors)

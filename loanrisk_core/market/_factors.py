@@ -1,5 +1,6 @@
 """Risk factors. Each is one quote, named by its driver and its tenor, such as treasury 10Y."""
 
+import re
 from collections.abc import Iterable
 from typing import get_args
 
@@ -8,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._measures import Floats
-from ._options import Driver
+from ._options import TENOR_PATTERN, Driver
 
 DRIVERS: tuple[str, ...] = get_args(Driver)
 YIELDS, SPREADS = DRIVERS[:2], DRIVERS[2:]
@@ -25,6 +26,11 @@ def tenor_name(months: int) -> str:
     if not months:
         return FLAT
     return f"{months}M" if months % 12 else f"{months // 12}Y"
+
+
+def is_factor(driver: str, tenor: str) -> bool:
+    dated = re.fullmatch(TENOR_PATTERN, tenor) is not None
+    return driver in DRIVERS and (dated or (tenor == FLAT and driver in SPREADS))
 
 
 def factor_title(driver: str, tenor: str) -> str:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._errors import InputError
 from ._calendar import LAST_DAY, business_days
-from ._curves import Curves
+from ._curves import Curves, with_stand_ins
 from ._factors import SPREADS, TITLES, between_tenors, factor_title, in_order, tenor_months
 from ._options import MarketOptions
 
@@ -89,23 +89,27 @@ class MarketHistory:
             )
 
     def quotes(self, day: date) -> dict[tuple[str, str], float]:
-        """The last quotes by `day`. A stale tenor is left out, unless its whole curve is stale."""
-        ages, stale = self.ages(day), self.stale(day)
+        """The last quotes by `day`. A stale tenor between fresh ones is left to interpolation."""
         if pd.Timestamp(day) < self.days[0]:
             self.require_curve(day)
-        youngest = {d: min(age for (e, _), age in ages.items() if e == d) for d, _ in ages}
+        begun, stale = list(self.ages(day)), self.stale(day)
+
+        def bridged(place: int) -> bool:
+            sides, driver = (begun[:place], begun[place:]), begun[place][0]
+            return all(any(f[0] == driver and f not in stale for f in side) for side in sides)
+
         last = self._carried.loc[: pd.Timestamp(day)].iloc[-1]
-        return {f: float(last[f]) for f in ages if f not in stale or ages[f] == youngest[f[0]]}
+        return {f: float(last[f]) for n, f in enumerate(begun) if not (f in stale and bridged(n))}
 
     def curves(self, day: date) -> Curves:
         return Curves(day, self.quotes(day), self.options)
 
     def move(self, start: date, end: date) -> "pd.Series[float]":
         """The change in each factor of the curves of `start`, by `end`."""
-        before, after = self.curves(start), self.curves(end)
-        later = pd.DataFrame(after.quotes, columns=after.factors)
-        levels = np.hstack([_at_tenors(later, *each) for each in _tenors(before).items()])
-        return pd.Series((levels - before.quotes)[0], before.factors)
+        before, after = (with_stand_ins(self.quotes(day), self.options)[0] for day in (start, end))
+        later = after.to_frame().T
+        levels = np.hstack([_at_tenors(later, *each) for each in _tenors(before.index).items()])
+        return -before + levels.ravel()
 
     def through(self, day: date) -> "MarketHistory":
         """What was known on `day`."""
@@ -161,7 +165,7 @@ class MarketHistory:
             moves[spreads] = moves[spreads] * now / then.where(then > 0)
         fallbacks = self.options.stand_ins
         blocks = []
-        for driver, tenors in _tenors(curves).items():
+        for driver, tenors in _tenors(curves.factors).items():
             own, borrowed = (_at_tenors(moves, d, tenors) for d in (driver, fallbacks.get(driver)))
             blocks.append(np.where(np.isnan(own), borrowed, own))
         return pd.DataFrame(np.hstack(blocks), moves.index, curves.factors)
@@ -171,8 +175,8 @@ class MarketHistory:
         return self.observed.ffill()
 
 
-def _tenors(curves: Curves) -> dict[str, list[str]]:
-    return {d: [t for e, t in curves.factors if e == d] for d in curves.factors.unique("driver")}
+def _tenors(factors: pd.Index) -> dict[str, list[str]]:
+    return {d: [tenor for each, tenor in factors if each == d] for d in factors.unique("driver")}
 
 
 def _at_tenors(moves: pd.DataFrame, driver: str | None, tenors: list[str]) -> np.ndarray:

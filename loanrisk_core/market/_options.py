@@ -8,7 +8,8 @@ from .._options import Options
 
 Driver = Literal["treasury", "forecast", "aaa", "bbb", "dus"]
 Shift = Annotated[float, Field(ge=-0.2, le=0.2)]
-Tenor = Annotated[str, Field(pattern=r"^[1-9]\d*[MY]$")]
+TENOR_PATTERN = r"^[1-9]\d*[MY]$"
+Tenor = Annotated[str, Field(pattern=TENOR_PATTERN)]
 Scenario = dict[Driver, Shift | Annotated[dict[Tenor, Shift], Field(min_length=1)]]
 
 _STRESS: dict[str, Scenario] = {

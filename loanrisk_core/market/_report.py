@@ -11,6 +11,7 @@ from ._cash_flows import CashFlows, Positions
 from ._cref import value_cref
 from ._cref_terms import TRANCHES
 from ._explain import explain_pnl
+from ._factors import tenor_months
 from ._history import MarketHistory
 from ._simulation import HistoricalSimulation, Var
 
@@ -35,7 +36,9 @@ class RiskReport:
         holdings: list[Positions] = [self.cref.positions]
         loans = self.cref.positions.schedule.loans
         names = list(zip(loans["inventory"], loans["loan_id"], strict=True))
+        self._last_flow = self.cref.positions.cash_flows().time.max(initial=0)
         if desk is not None and desk.amount.any():
+            self._last_flow = desk.time.max(initial=self._last_flow)
             holdings.append(desk.netted())
             names.append((DESK, DESK))
         self.has_positions = bool(names)
@@ -55,6 +58,12 @@ class RiskReport:
         if self.has_positions:
             found += [self.stand_in] if self.stand_in else []
             found += self.simulation.warnings
+            longest = [tenor for driver, tenor in self.curves.factors if driver == "treasury"][-1]
+            if self._last_flow > tenor_months(longest) / 12 + 1:
+                found.append(
+                    f"Cash flows run for {self._last_flow:.0f} years, but Treasury yields stop at "
+                    f"{longest}. The curve is extended at its last forward rate."
+                )
         return found
 
     @cached_property

@@ -15,6 +15,7 @@ from ._history import MarketHistory
 from ._sensitivities import Sensitivities, sensitivities
 
 MEASURES = (("gvar", 1), ("gvar", 10), ("svar", 10))
+_TOLERATED_GAP = 0.1
 
 
 class Var(NamedTuple):
@@ -134,19 +135,30 @@ class HistoricalSimulation:
         return pd.DataFrame(columns)
 
     @property
+    def ten_day_losses(self) -> "pd.Series[float]":
+        """By delta and gamma, under every past change: what the stress year is chosen from."""
+        replay = self._modelled(10)
+        return pd.Series(replay.loss, replay.end_day)
+
+    @property
     def warnings(self) -> list[str]:
-        window, known = self.history.options.window_days, self._modelled(10).loss.size
+        window, known = self.history.options.window_days, len(self.ten_day_losses)
+        found = []
         if not known:
-            lacking = "ten-day VaR" if self.var else "VaR"
-            return [f"The market history is too short to give any {lacking}."]
-        if known < window:
-            return [
+            found.append(f"The market history is too short for {'ten-day ' * bool(self.var)}VaR.")
+        elif known < window:
+            found.append(
                 f"The market history has only {known} of the {window} ten-day changes that VaR "
                 "needs. The figures are unreliable, and SVaR has no stress year to find."
-            ]
-        if known < 2 * window:
-            return ["The market history is too short to hold a stress year apart from the last."]
-        return []
+            )
+        elif known < 2 * window:
+            found.append("The market history is too short to hold a stress year before the last.")
+        if any(abs(each.gap) > _TOLERATED_GAP * abs(each.full_var) for each in self.var):
+            found.append(
+                f"Delta-gamma VaR is more than {_TOLERATED_GAP:.0%} from full revaluation, as it "
+                "can be with floaters, caps, floors and hedges. Rely on full revaluation."
+            )
+        return found
 
     @cached_property
     def _observed(self) -> dict[int, _Replay]:

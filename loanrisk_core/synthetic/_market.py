@@ -90,13 +90,14 @@ def synthetic_loans(
     margin = (credit + random.uniform(0, 0.005, count)).round(4).to_numpy()
     term = np.where(floats, 36, random.choice([60, 120, 120, 120], count))
     price = random.uniform(100, 102, count).round(3)
+    due = random.choice([0, 4, 5, 10], count).astype("timedelta64[D]")
     columns = {
         "loan_id": [f"CREF-{each + 1:03}" for each in number],
         "inventory": inventory,
         "original_balance": balance,
         "coupon": (margin + np.where(floats, index_rate, 0.011 + term / 6000)).round(5),
         "origination_date": closed,
-        "first_payment_date": months_later(closed.astype("datetime64[M]"), step + 1),
+        "first_payment_date": months_later(closed.astype("datetime64[M]") + due, step + 1),
         "term_months": term,
         "amortization_months": random.choice([0, 300, 360, 360, 360], count),
         "io_months": random.choice([0, 0, 12, 24], count),

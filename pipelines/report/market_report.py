@@ -38,11 +38,7 @@ def _summary(step: Step) -> list[Block]:
     return [
         *([Figures(figures)] if figures else []),
         *(Text(warning, "warning") for warning in warnings),
-        Text(
-            f"Revision {step.part(var_snapshot).revision} of this day's snapshot. These figures "
-            "are for managing risk. They are not a regulatory filing.",
-            "note",
-        ),
+        Text(f"Revision {step.part(var_snapshot).revision} of this day's snapshot.", "note"),
     ]
 
 
@@ -65,6 +61,7 @@ def _value_at_risk(step: Step) -> Iterator[Block]:
         "var_day": "Set by",
     }
     yield _grid("Value at risk", var, headings, titled=True)
+    yield Charts.stored(step, market_var)
     worst = scenarios.sort_values("loss", ascending=False, kind="stable")
     worst = worst.groupby(["measure", "horizon"]).head(5)
     order = var[["measure", "horizon"]].merge(worst)
@@ -133,7 +130,6 @@ def _backtest(step: Step) -> Iterator[Block]:
         "changes, and is set against the loss from the change that came next. Ten-day horizons "
         "overlap, so the tests use every tenth."
     )
-    yield Charts.stored(step, market_var)
     headings = {
         "horizon": "Horizon",
         "first_day": "From",
