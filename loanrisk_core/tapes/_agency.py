@@ -4,6 +4,7 @@ from ._layout import decode
 
 # Patterns of cells, loose enough to hold after a spreadsheet has saved the file.
 NUMBER = r"[-+($]*[\d.,\s]*\d[\d.,eE+\s]*[%)]?"
+MAYBE_NUMBER = f"({NUMBER})?"
 DATE = r".*\d.*"
 STATE = r"[A-Z]{2}"
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from datetime import date, timedelta
 from functools import lru_cache
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -46,6 +46,7 @@ _DATE_IN_TEXT = re.compile(
     )(?!\d)""".replace("MONTH", "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"),
     re.VERBOSE,
 )
+_MID_MONTH = range(2, 28)
 _SERIAL_ZERO = date(1899, 12, 30)
 _SERIALS = range(10_000, 80_000)
 
@@ -80,40 +81,49 @@ class Dates:
                 note(f"{way} year {year}", text)
             if day == 1:
                 note(f"{way} on the 1st", text, count)
-            elif day < 28 and self._field.dayless:
+            elif day in _MID_MONTH and self._field.dayless:
                 note(f"{way} mid-month", text, count)
             if day == 1 and month != 1:
                 note(f"{way} month {month}", text)
-        if len(set(readings.values())) > 1:
-            note("doubtful date", text, count)
-        elif len(readings) == 1 and SERIAL not in readings:
-            note(f"only {next(iter(readings))}", text, count)
+        for way, other in combinations(readings, 2):
+            if readings[way] != readings[other]:
+                note(f"{way} or {other}", text, count)
+        for way in WAYS:
+            if way not in readings and (way != SERIAL or text.isdigit()):
+                note(f"not {way}", text, count)
 
     @staticmethod
     def decide(field: Field, own: Clues, file: Clues, options: TapeOptions) -> Format:
         most = max(own[way] for way in WAYS)
-        ways = [way for way in WAYS if own[way] == most]
-        if own["doubtful date"]:
-            ways = next(_settled(ways, field, own, file, options), ways)
+        ways: list[str] = []
+        for way in WAYS:
+            if own[way] == most and all(own[f"{other} or {way}"] for other in ways):
+                ways.append(way)
+        ways = next(
+            (left for left in _narrowed(ways, field, own, file, options) if len(left) == 1), ways
+        )
         way, doubt = ways[0], ""
-        if len(ways) > 1 and own["doubtful date"]:
-            choices = " or ".join(f'dates = "{each}"' for each in ways)
-            doubt = (
-                f'"{own.examples["doubtful date"]}" can be read in more than one way, and nothing '
-                f"in the file says which. Set {choices} under [tapes] in loanrisk.toml."
-            )
-        elif own[f"{way} mid-month"] > most / 5:
+        if all(own[f"{each} mid-month"] > most / 5 for each in ways):
             doubt = (
                 f'should hold months, but "{own.examples[f"{way} mid-month"]}" has a day: a '
                 "spreadsheet has taken the year or the month for one. Hand in the vendor's own "
                 "file, or open it with this column as text."
             )
-        years = [year for year in range(100) if own[f"{way} year {year}"]]
+        elif len(ways) > 1:
+            choices = " or ".join(f'dates = "{each}"' for each in ways)
+            doubt = (
+                f'"{own.examples[f"{way} or {ways[1]}"]}" can be read in more than one way, and '
+                f"nothing in the file says which. Set {choices} under [tapes] in loanrisk.toml."
+            )
+        years = [year for year in range(100) if own.counts.get(f"{way} year {year}")]
         return Format(dates=way, first_year=_first_year(years), doubt=doubt)
 
     @staticmethod
     def complaint(field: Field, text: str, format_: Format) -> str:
-        if _readings(tidy(text), field.kind == "month"):
+        readings = _readings(tidy(text), field.kind == "month")
+        if field.dayless and format_.dates in readings:
+            return "has a day, where the vendor writes none"
+        if readings:
             return f"is not written as the column's other dates are ({format_.dates})"
         return "is not a month" if field.kind == "month" else "is not a date"
 
@@ -127,6 +137,8 @@ class Dates:
             if format_.dates not in readings:
                 return Unreadable
             year, month, day = readings[format_.dates]
+            if self._field.dayless and day in _MID_MONTH:
+                return Unreadable
             if year < 100:
                 year = format_.first_year + (year - format_.first_year) % 100
             return _date(year, month, 1 if self._field.kind == "month" else day) or Unreadable
@@ -153,23 +165,18 @@ def _iso_dates(cells: pa.Array) -> pa.Array | None:
     return dates if all(year is None or year in YEARS for year in years) else None
 
 
-def _settled(
+def _narrowed(
     ways: list[str], field: Field, own: Clues, file: Clues, options: TapeOptions
 ) -> Iterator[list[str]]:
-    """The one way that each kind of evidence leaves, from the strongest to the weakest."""
+    """The ways that each kind of evidence leaves, from the strongest to the weakest."""
+    yield ways
     on_the_first = [way for way in ways if own[f"{way} on the 1st"] == own[way]]
-    months = {way: sum(own[f"{way} month {n}"] > 0 for n in range(2, 13)) for way in ways}
-    for left in (
-        ways,
-        [way for way in ways if file[f"only {way}"]],
-        [way for way in ways if way == options.dates],
-        on_the_first if field.dayless else [],
-        # The 1st of three months is far likelier than three days in January.
-        [way for way in on_the_first if months[way] >= 2],
-        [MONTH_FIRST] if field.dayless and MONTH_FIRST in on_the_first else [],
-    ):
-        if len(left) == 1:
-            yield left
+    if field.dayless:
+        yield on_the_first
+    yield [way for way in ways if not file[f"not {way}"]]
+    yield [way for way in ways if way == options.dates]
+    # The 1st of three months is far likelier than three days in January.
+    yield [way for way in on_the_first if sum(own[f"{way} month {n}"] > 0 for n in range(13)) > 1]
 
 
 def _first_year(years: list[int]) -> int:
@@ -196,7 +203,7 @@ def _readings(text: str, is_month: bool) -> dict[str, _Parts]:
 
 def _candidates(text: str, is_month: bool) -> dict[str, _Parts]:
     if digits := re.fullmatch(r"(\d{5,8})([.,]\d+)?", text.replace(",", "", text[-4:-3] == ",")):
-        return _from_digits(digits[1])
+        return _from_digits(digits[1], is_month)
     tokens = re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
     if re.search(r"[^\w\s,./'-]", text):
         return {}
@@ -226,7 +233,7 @@ def _candidates(text: str, is_month: bool) -> dict[str, _Parts]:
     return dict.fromkeys(WAYS, parts)
 
 
-def _from_digits(digits: str) -> dict[str, _Parts]:
+def _from_digits(digits: str, is_month: bool) -> dict[str, _Parts]:
     """`20151231`, `201512`, `12312015`, `122015`, either without its first zero, or a serial."""
     number = int(digits)
     if len(digits) in (6, 8) and digits[:2] in ("19", "20"):
@@ -235,7 +242,7 @@ def _from_digits(digits: str) -> dict[str, _Parts]:
             return dict.fromkeys(WAYS, parts)
     head, year = divmod(number, 10_000)
     ways: dict[str, _Parts] = {}
-    if 1950 <= year < 2100:
+    if 1950 <= year < 2100 and (is_month or len(digits) > 5):
         first, second = divmod(head, 100)
         ways[MONTH_FIRST] = (year, first, second) if len(digits) > 6 else (year, head, 1)
         ways[DAY_FIRST] = (year, second, first) if len(digits) > 6 else (year, head, 1)

@@ -7,12 +7,11 @@ from collections.abc import Iterable, Iterator
 import pyarrow as pa
 
 from ._dates import Dates
-from ._field import Field
+from ._field import Field, as_code
 from ._grid import VALUE, Grid
 from ._mapped import LATENESS, MEANINGS, found_columns, snapshot_month, status_words
 from ._mapping import MAPPABLE, Meaning, TapeMapping
 from ._table import is_index
-from ._words import as_code
 
 # Searched for in each plain heading. The narrower come first, since a column is taken once.
 _HINTS = {
@@ -26,7 +25,7 @@ _HINTS = {
     "interest_paid": r"int.*(paid|pd|rec|coll)",
     "end_balance": r"bal|upb|outstanding|owed",
     "days_past_due": r"dpd|days",
-    "status": r"stat(?!e$)|bucket|delinq|dlq|arrears",
+    "status": r"stat(?!e$)|stage|bucket|delinq|dlq|arrears",
     "coupon": r"rate|coupon|apr",
     "term_months": r"^(?!rem).*(term|tenor)",
     "payment": r"instal|pmt|payment",
@@ -105,7 +104,7 @@ def _kind(texts: list[str]) -> str:
 
 def _guesses(grid: Grid, cells: dict[int, list[str]], found: dict[str, int]) -> dict[str, int]:
     spare = {at: _kind(texts) for at, texts in cells.items() if at not in found.values()}
-    guessed = {}
+    guessed: dict[str, int] = {}
 
     def suits(name: str, at: int) -> bool:
         kind = MAPPABLE[name].kind

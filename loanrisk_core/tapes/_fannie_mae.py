@@ -7,6 +7,7 @@ from ._agency import (
     ADJUSTABLE,
     DATE,
     FORBEARANCE,
+    MAYBE_NUMBER,
     MONTHS_BEHIND,
     NUMBER,
     OCCUPANCY,
@@ -86,8 +87,8 @@ def _at_issue(**at: int) -> tuple[VendorField, ...]:
         needed("term_months", "integer", at["term"]),
         column("issue_month", "month", at["issued"]),
         column("first_payment_month", "month", at["issued"] + 1),
-        column("ltv", "rate", at["ltv"], unit="percent"),
-        column("dti", "rate", at["ltv"] + 3, unit="percent"),
+        column("ltv", "rate", at["ltv"], unit="percent", ceiling=1.5),
+        column("dti", "rate", at["ltv"] + 3, unit="percent", ceiling=1.5),
         column("fico", "number", at["ltv"] + 4),
         column("purpose", "code", at["purpose"]),
         column("property_type", "code", at["purpose"] + 1),
@@ -129,10 +130,11 @@ _AT_ISSUE = {
 def _month_fields(last_balance: str, last_rate: str) -> dict[str, str]:
     exit_ = decode("zero_balance", _EXITS)
     costs, proceeds = (
-        " + ".join(f"coalesce({{{name}}}, 0)" for name in parts) for parts in (_COSTS, _PROCEEDS)
+        " + ".join(f"coalesce({name}, 0)" for name in names) for names in (_COSTS, _PROCEEDS)
     )
     # Costs and proceeds arrive some months after the sale. Until then the loss is unknown.
-    settled = f"coalesce({', '.join(_COSTS + _PROCEEDS)}) is not null and {exit_} = 'default'"
+    parts = ", ".join(("{sale_proceeds}", *_COSTS, *_PROCEEDS[1:]))
+    settled = f"coalesce({parts}) is not null and {exit_} = 'default'"
     return {
         "exit": exit_,
         "months_late": "if(zero_balance is null, try_cast(status as uinteger), null)",
@@ -152,7 +154,12 @@ ACQUISITION = Layout(
     name="fannie-mae-acquisition",
     kind="origination",
     product="mortgage",
-    shape=Shape((22, 23, 24, 25), {2: "[RCB]", 4: NUMBER, 5: NUMBER, 19: STATE}, _LOAN_ID),
+    shape=Shape(
+        (22, 23, 24, 25),
+        {2: "[RCB]", 4: MAYBE_NUMBER, 5: NUMBER, 15: "[A-Z]?", 19: STATE},
+        _LOAN_ID,
+        22,
+    ),
     columns=headed(
         _HEADINGS,
         needed("loan_id", "id", 1),
@@ -168,7 +175,10 @@ PERFORMANCE = Layout(
     product="mortgage",
     needs_origination=True,
     shape=Shape(
-        (28, 29, 30, 31), {2: DATE, 3: r"(.*[A-Z]{2}.*)?", 6: NUMBER, 12: "[YN]"}, _LOAN_ID
+        (28, 29, 31),
+        {2: DATE, 3: r"(.*[A-Z]{2}.*)?", 6: NUMBER, 12: "[YN]", 30: MAYBE_NUMBER},
+        _LOAN_ID,
+        14,
     ),
     columns=headed(
         _HEADINGS,
@@ -192,7 +202,12 @@ SINGLE_FILE = Layout(
     name="fannie-mae",
     kind="monthly",
     product="mortgage",
-    shape=Shape((108, 110, 113, 114), {3: DATE, 4: "[RCB]", 10: NUMBER, 31: STATE}, _LOAN_ID),
+    shape=Shape(
+        (108, 110, 113, 114),
+        {3: DATE, 4: "[RCB]", 10: NUMBER, 31: STATE, 80: MAYBE_NUMBER, 82: f"({DATE})?"},
+        _LOAN_ID,
+        87,
+    ),
     columns=headed(
         _HEADINGS,
         needed("loan_id", "id", 2),

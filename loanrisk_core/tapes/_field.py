@@ -48,6 +48,13 @@ def plain_name(name: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
+def as_code(text: str) -> str:
+    """One spelling for `01`, `1` and `1.0`, and for `Fully  paid` and `FULLY PAID`."""
+    if re.fullmatch(r"-?\d{1,15}([.,]0+)?|\d(\.\d+)?[Ee]\+0?\d", text.strip()):
+        return f"{float(text.replace(',', '.')):.15g}"
+    return " ".join(text.upper().split())
+
+
 @dataclass
 class Clues:
     """What a column's cells say about its format: how many say each thing, and one that does."""

@@ -66,7 +66,10 @@ ORIGINATION = Layout(
     kind="origination",
     product="mortgage",
     shape=Shape(
-        tuple(range(25, 33)), {2: DATE, 11: NUMBER, 13: NUMBER, 16: "[AF]RM", 17: STATE}, _LOAN_ID
+        tuple(range(25, 33)),
+        {2: DATE, 11: NUMBER, 16: "[AF]RM", 17: STATE, 21: "[A-Z9]?"},
+        _LOAN_ID,
+        24,
     ),
     columns=headed(
         _HEADINGS,
@@ -74,9 +77,9 @@ ORIGINATION = Layout(
         needed("first_payment_month", "month", 2),
         column("metro", "code", 5),
         column("occupancy", "code", 8),
-        column("dti", "rate", 10, unit="percent", missing=("999",)),
+        column("dti", "rate", 10, unit="percent", ceiling=1.5, missing=("999",)),
         needed("original_balance", "number", 11),
-        column("ltv", "rate", 12, unit="percent", missing=("999",)),
+        column("ltv", "rate", 12, unit="percent", ceiling=1.5, missing=("999",)),
         sparse("coupon", "rate", 13),
         column("product", "code", 16),
         column("region", "code", 17),
@@ -127,6 +130,7 @@ PERFORMANCE = Layout(
         (11, 17, 22, 23, 24, 25, 26, 28, 30, 31, 32, 35),
         {2: DATE, 3: NUMBER, 4: r"(\d+([.,]0+)?|RA?|XX?)?", 5: NUMBER, 8: "[YPN]?", 11: NUMBER},
         _LOAN_ID,
+        11,
     ),
     columns=headed(
         _HEADINGS,

@@ -22,6 +22,7 @@ from ._options import TapeOptions
 from ._sources import Source
 
 SAMPLE_LINES = 120
+_CACHE_BYTES = 1 << 19
 _SEPARATORS = "\t|;,"
 VALUE = re.compile(r"[-+($€£\s]*[.,]?\d[\d\s.,:/%)TEe+-]*")
 
@@ -99,7 +100,7 @@ class Grid:
     def key_at(self, position: int) -> str:
         return plain_name("".join(self.names[position : position + 1]))
 
-    @property
+    @cached_property
     def body(self) -> list[Row]:
         """The sample's rows below the header."""
         return [row for row in self.sample if row.line >= self.first_line]
@@ -148,13 +149,13 @@ class Grid:
     def rows_at(self, block: Block, lines: Sequence[int]) -> list[Row]:
         """The whole rows that start on `lines`."""
         text = block.text.split(b"\n") if lines else []
-        return [
-            _row(text[line - block.first_line].decode(), line, self.separator) for line in lines
-        ]
+        first = block.first_line
+        return [_row(text[line - first].decode(), line, self.separator) for line in lines]
 
     def _split_plain(self, block: Block, positions: Collection[int]) -> Cells | None:
         """By Arrow, which is fast but counts rows: right only if each row is one line."""
-        if self.short_rows or self._has_loose_quotes(block.text):
+        quoted = b'"' in block.text
+        if self.short_rows or (quoted and self._has_loose_quotes(block.text)):
             return None
         misfits: list[Row] = []
 
@@ -168,12 +169,13 @@ class Grid:
                 pa.BufferReader(block.text),
                 pyarrow.csv.ReadOptions(
                     use_threads=False,
-                    block_size=len(block.text) + 1,
+                    block_size=_CACHE_BYTES,
                     column_names=[str(position) for position in range(self.width)],
                 ),
                 pyarrow.csv.ParseOptions(
                     delimiter=self.separator,
-                    newlines_in_values=True,
+                    quote_char='"' if quoted else False,
+                    newlines_in_values=quoted,
                     ignore_empty_lines=False,
                     invalid_row_handler=set_aside,
                 ),
@@ -196,9 +198,7 @@ class Grid:
     def _has_loose_quotes(self, text: bytes) -> bool:
         """Whether quotes follow a space, or the last is never closed: Arrow would let both pass."""
         last_line = text[text.rfind(b"\n", 0, -1) + 1 :]
-        return last_line.count(b'"') % 2 == 1 or (
-            b'"' in text and f'{self.separator} "'.encode() in text
-        )
+        return last_line.count(b'"') % 2 == 1 or f'{self.separator} "'.encode() in text
 
     def _split_any(self, block: Block, positions: Collection[int]) -> Cells:
         lines, kept, misfits = [], [], []
@@ -240,11 +240,7 @@ def _regularity(lines: list[str], separator: str) -> int:
 
 
 def _row(text: str, line: int, separator: str) -> Row:
-    try:
-        cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
-        return Row(line, cells or [""])
-    except csv.Error:
-        return Row(line, [])
+    return next(_rows([text], line, separator))
 
 
 def _rows(lines: list[str], first_line: int, separator: str, width: int = 0) -> Iterator[Row]:
@@ -269,7 +265,9 @@ def _quoted_row(lines: list[str], index: int, separator: str, width: int) -> tup
         return [], 1
     span = reader.line_num
     if span == 1:
-        return cells, 1
+        # A spreadsheet that opened the file as one column puts quotes around whole rows.
+        is_wrapped = filled(cells) == 1 and cells[0].count(separator) >= 4
+        return next(csv.reader(cells[:1], delimiter=separator)) if is_wrapped else cells, 1
     never_closed = span > min(len(lines) - index, _limits.LINES_IN_A_ROW)
     swallows_a_row = any(
         "\n" in cell

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 from .._history import Product
 from .._sql import literal
 from . import _fields
-from ._field import Field, Kind, plain_name
-from ._words import as_code
+from ._field import Field, Kind, as_code, plain_name
+from ._grid import Grid
+from ._mapping import TapeMapping
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class VendorField(Field):
 
 def column(name: str, kind: Kind, where: str | int, **details: Any) -> VendorField:
     """A column that a tape may lack, found by its heading or its position."""
-    details = {"required": False, "unit": "either"} | details
+    details = {"required": False, "unit": "either", **details}
     if isinstance(where, str):
         return VendorField(name, kind, (where,), **details)
     return VendorField(name, kind, position=where, dayless=kind == "month", **details)
@@ -53,7 +54,9 @@ class Shape(NamedTuple):
     marks: Mapping[int, str]
     """Patterns that the cells at these positions match, however the file was saved."""
     loan_id: str
-    """The vendor's form of identifier, which is asked for too if someone has added a header."""
+    """The vendor's form of identifier, which is asked for too if the header or width is odd."""
+    narrowest: int
+    """The width that is left when a spreadsheet drops the empty columns on the right."""
 
 
 class LookBack(NamedTuple):
@@ -81,6 +84,16 @@ class Layout:
     rounding: float = 0.01
     needs_origination: bool = False
     notes: tuple[str, ...] = ()
+
+
+class Match(NamedTuple):
+    """A table, and how to read it."""
+
+    layout: Layout
+    grid: Grid
+    positions: dict[Field, int]
+    mapping: TapeMapping | None = None
+    """What the layout was made from, unless it is a vendor's."""
 
 
 class Status(NamedTuple):

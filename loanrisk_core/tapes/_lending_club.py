@@ -62,7 +62,7 @@ LOANSTATS = Layout(
         column("recovery_cost", "number", "collection_recovery_fee"),
         column("fico_low", "number", "fico_range_low"),
         column("fico_high", "number", "fico_range_high"),
-        column("dti", "rate", "dti", unit="percent", missing=("-1", "999", "9999")),
+        column("dti", "rate", "dti", unit="percent", ceiling=1.5, missing=("-1", "999", "9999")),
         column("annual_income", "number", "annual_inc"),
         column("purpose", "text", "purpose"),
         column("grade", "code", "grade"),
@@ -113,7 +113,9 @@ def _payment_history(name: str, suffix: str, instalment: str) -> Layout:
             column("issue_month", "month", "IssuedDate", dayless=True),
             column("term_months", "integer", "term"),
             column("fico", "number", "APPL_FICO_BAND", banded=True, missing=("MISSING",)),
-            column("dti", "rate", "dti", unit="percent", missing=("-1", "999", "9999")),
+            column(
+                "dti", "rate", "dti", unit="percent", ceiling=1.5, missing=("-1", "999", "9999")
+            ),
             column("monthly_income", "number", "MonthlyIncome"),
             column("grade", "code", "grade"),
             column("employment_length", "text", "EmploymentLength"),

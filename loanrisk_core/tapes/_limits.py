@@ -15,3 +15,5 @@ FREE_EXPANSION_BYTES = 64 << 20
 
 WORKBOOK_BYTES = 2 << 30
 """The unpacked size of a workbook, which is read in memory."""
+
+WORKBOOK_CELLS = 200_000_000

@@ -5,11 +5,10 @@ from dataclasses import replace
 from datetime import date
 from statistics import median
 
-from .._errors import InputError
 from .._history import Product
 from .._sql import literal
 from ._dates import months_named_in
-from ._field import Kind, plain_name
+from ._field import Kind, as_code, plain_name
 from ._grid import Grid
 from ._layout import (
     CURRENT,
@@ -18,6 +17,7 @@ from ._layout import (
     PAID,
     REMOVED,
     Layout,
+    Match,
     Status,
     VendorField,
     codes,
@@ -25,9 +25,7 @@ from ._layout import (
     status_fields,
 )
 from ._mapping import MAPPABLE, Extra, Meaning, TapeMapping
-from ._recognise import Match
 from ._scan import locate
-from ._words import as_code
 
 LATENESS = ("status", "days_past_due", "months_late")
 MEANINGS: dict[Meaning, Status] = {
@@ -106,7 +104,7 @@ def status_words(mapping: TapeMapping, found: dict[str, int]) -> dict[str, Meani
     """The meaning of each status word. The mapping's own win over the usual ones."""
     vague = _VAGUE_WORDS if "days_past_due" in found or "months_late" in found else {}
     return {
-        as_code(word.strip()): meaning
+        as_code(word): meaning
         for table in (USUAL_WORDS, vague, mapping.status)
         for meaning, words in table.items()
         for word in words
@@ -126,7 +124,6 @@ def snapshot_month(grid: Grid) -> date | None:
 def mapped(grid: Grid, mapping: TapeMapping) -> Match:
     """How to read `grid`, which has no `shortfall`."""
     found = found_columns(grid, mapping)
-    _check_status_words(mapping)
     words = {word: MEANINGS[meaning] for word, meaning in status_words(mapping, found).items()}
     derived, notes = _exit_and_lateness(found, words)
     if "month" not in found:
@@ -233,14 +230,3 @@ def _likely_product(grid: Grid, found: dict[str, int]) -> Product:
     if terms:
         return "mortgage" if median(terms) >= _MORTGAGE_MONTHS else "consumer"
     return "mortgage" if "ltv" in found or "property_type" in found else "consumer"
-
-
-def _check_status_words(mapping: TapeMapping) -> None:
-    seen: dict[str, Meaning] = {}
-    for meaning, words in mapping.status.items():
-        for word in words:
-            if (other := seen.setdefault(as_code(word), meaning)) != meaning:
-                raise InputError(
-                    f'The mapping {mapping.name} lists the status "{word}" under both {other} and '
-                    f"{meaning}. Keep one."
-                )

@@ -10,7 +10,7 @@ from pydantic import Field, ValidationError, field_validator
 
 from .._errors import InputError
 from .._options import Options
-from ._field import Kind
+from ._field import Kind, as_code
 
 
 class Mappable(NamedTuple):
@@ -75,6 +75,16 @@ class TapeMapping(Options):
         lists = {k: v if isinstance(v, list | tuple) else [v] for k, v in table.items()}
         return {key: [str(value) for value in values] for key, values in lists.items()}
 
+    @field_validator("status")
+    @classmethod
+    def _have_one_meaning(cls, table: dict[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
+        seen: dict[str, str] = {}
+        for meaning, words in table.items():
+            for word in words:
+                if (other := seen.setdefault(as_code(word), meaning)) != meaning:
+                    raise ValueError(f'"{word}" is under both {other} and {meaning}. Keep one')
+        return table
+
     @field_validator("columns", "missing")
     @classmethod
     def _are_fields(cls, table: dict[str, object]) -> dict[str, object]:
@@ -95,7 +105,7 @@ def read_mapping(path: Path) -> TapeMapping:
     try:
         with path.open("rb") as file:
             content = file.read(_LARGEST_FILE)
-        return TapeMapping.model_validate({"name": path.stem} | tomllib.loads(_text(content)))
+        return TapeMapping.model_validate({"name": path.stem} | tomllib.loads(decoded(content)))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the mapping's path.") from None
     except tomllib.TOMLDecodeError as error:
@@ -109,7 +119,8 @@ def read_mapping(path: Path) -> TapeMapping:
         raise InputError(f"{path}, {place}: {cause}.") from None
 
 
-def _text(content: bytes) -> str:
+def decoded(content: bytes) -> str:
+    """A small text file, such as a TOML one, however it was saved."""
     if content.startswith((b"\xff\xfe", b"\xfe\xff")):
         return content.decode("utf-16", errors="replace")
     try:

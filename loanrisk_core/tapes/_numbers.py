@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -31,6 +31,7 @@ _ACCOUNTING_ZERO = re.compile(r"\s*[$€£]\s*-\s*|\s*-\s*[$€£]\s*|\s*-\s{2,}
 _SWAP_MARKS = str.maketrans(".,", ",.")
 _NO_GAPS = str.maketrans("", "", " '\u2019")
 _SAMPLE = 64
+_ENOUGH = 10
 
 
 class _Number(NamedTuple):
@@ -48,15 +49,19 @@ class Numbers:
         self._field = field
         self.clues = Clues()
         self._percent: NDArray[np.bool_] | bool = False
+        self._with_comma: NDArray[np.float64] | None = None
+        self._cells = cells
         plain = _plain_numbers(cells)
         if plain is None:
             self._read_each_text(cells)
         else:
             self._with_point = self._without_sentinels(plain)
-            self._cells, self._with_comma = cells, None
             self._note_plain_marks(cells)
         if field.kind == "rate":
             self._note_sizes()
+        elif field.kind == "number":
+            values = self._either_way()
+            self.clues.note("cents", "", int((values > np.floor(values)).any()))
 
     def _read_each_text(self, cells: pa.Array) -> None:
         distinct = Distinct(cells)
@@ -95,10 +100,13 @@ class Numbers:
         elif with_point and number.with_point != number.with_comma:
             self.clues.note("doubtful ." if "." in text else "doubtful ,", text, count)
 
+    def _either_way(self) -> NDArray[np.float64]:
+        if self._with_comma is None:
+            return self._with_point
+        return np.where(np.isinf(self._with_point), self._with_comma, self._with_point)
+
     def _note_sizes(self) -> None:
-        values = self._with_point
-        if self._with_comma is not None:
-            values = np.where(np.isinf(values), self._with_comma, values)
+        values = self._either_way()
         telling = np.isfinite(values) & (values != 0)
         large = np.abs(values) > self._field.ceiling
         bare = telling & np.logical_not(self._percent)
@@ -139,22 +147,23 @@ class Numbers:
     def typed(self, format_: Format) -> Typed:
         if format_.decimal == "," and self._with_comma is None:
             self._read_each_text(self._cells)
-        values = self._with_point if format_.decimal == "." else self._with_comma
-        assert values is not None
+        values: NDArray[Any] = self._with_point
+        if format_.decimal == "," and self._with_comma is not None:
+            values = self._with_comma
         unreadable = np.abs(values) >= (2**31 if self._field.kind == "integer" else LARGEST)
         if unreadable.any():
             values = np.where(unreadable, np.nan, values)
         empty = np.isnan(values)
         if self._field.kind == "integer":
-            whole = np.where(empty, 0, values).astype(np.int32)
-            unreadable |= (whole != values) & ~empty
-            values = whole
+            unreadable |= values > np.floor(values)
+            values = np.where(empty, 0, values).astype(np.int32)
         elif self._field.kind == "rate":
             if format_.bare_rates == "refused":
                 unreadable |= np.logical_not(self._percent) & (values != 0) & ~empty
             # Rounding makes 9.91% the very double that 0.0991 is.
             scaled = np.round(values / 100, 14)
-            values = np.where(self._percent | (format_.bare_rates == "percent"), scaled, values)
+            bare = np.round(values, 14) if self._field.unit == "either" else values
+            values = np.where(self._percent | (format_.bare_rates == "percent"), scaled, bare)
             unreadable |= values > format_.largest_rate
         column = pa.array(values, mask=empty if empty.any() else None)
         return Typed(column, unreadable if unreadable.any() else None)
@@ -229,6 +238,9 @@ def _decide_unit(format_: Format, field: Field, own: Clues, options: TapeOptions
         return replace(format_, bare_rates="refused")
     if own["% in header"] and (large or field.unit != "either"):
         return replace(format_, bare_rates="percent")
+    if field.unit == "percent" and field.ceiling >= 1 and not large and small >= _ENOUGH:
+        # Someone has divided by 100 already: no pool has so many ratios and all under 1.5%.
+        return format_
     if field.unit != "either":
         return replace(format_, bare_rates=field.unit)
     # Under a low ceiling, as for coupons, the units do not overlap, and a mixture is a fault.

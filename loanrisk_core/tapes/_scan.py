@@ -29,7 +29,8 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 TOTAL = re.compile(r"\W*(grand |sub.?)?(totals?|sum|summe|gesamt)\W*", re.IGNORECASE)
-THREADS = min(os.cpu_count() or 1, 8)
+_REMARK = re.compile(r"[^\W\d_]+(: +[^\s|;]+|( [^\s|;]+){2})( +[^\s|;]+){0,40}")
+THREADS = min(os.cpu_count() or 1, 4)
 _READERS: dict[Kind, type[Words | Numbers | Dates]] = {
     **dict.fromkeys(("text", "id", "code", "flag"), Words),
     **dict.fromkeys(("number", "integer", "rate"), Numbers),
@@ -54,8 +55,6 @@ class Batch(NamedTuple):
     rows: pa.Table
     """A column for each field, and `source_line`."""
     rejects: list[Reject]
-    notes: int
-    """Lines that are not data: totals, repeated headers, dividers. Blank ones are not counted."""
 
 
 class _Converted(NamedTuple, Generic[T]):
@@ -89,6 +88,7 @@ class Scan:
 
     grid: Grid
     positions: Mapping[Field, int]
+    clues: dict[Field, Clues] = field(default_factory=dict)
     formats: dict[Field, Format] = field(default_factory=dict)
     """Each column's format, once the whole of it has been seen."""
     _prior: dict[Field, Clues] = field(default_factory=dict)
@@ -110,7 +110,7 @@ class Scan:
                 yield result
 
         gathered = gather(results())
-        self.formats = self._decide(clues)
+        self.clues, self.formats = clues, self._decide(clues)
         for column, format_ in self.formats.items():
             if format_.doubt:
                 raise InputError(f"{self.grid.name}, column {self.label(column)}: {format_.doubt}")
@@ -159,7 +159,8 @@ class Scan:
         formats = self.formats or self._decide(
             {column: own + self._prior.get(column, Clues()) for column, own in clues.items()}
         )
-        columns, faults = {}, {}
+        columns = {}
+        faults: dict[int, tuple[Field, bool]] = {}
         for column, reader in readers.items():
             columns[column.name], unreadable = reader.typed(formats[column])
             if column.required and not column.blanks and columns[column.name].null_count:
@@ -190,31 +191,38 @@ class Scan:
             loan_id = rows["loan_id"][index].as_py() if "loan_id" in rows.column_names else None
             rejects.append((row, Reject(row.line, complaint, self.label(column), loan_id)))
         rejects = [(row, why) for row, why in rejects if filled(row.cells) or not row.cells]
-        bad = sorted(why for row, why in rejects if not self._is_note(row.cells))
+        bad = sorted(why for row, why in rejects if not self._is_note(row))
         if faults:
             keep = np.ones(rows.num_rows, bool)
             keep[list(faults)] = False
             rows = rows.filter(keep)
-        return Batch(rows, bad, len(rejects) - len(bad))
+        return Batch(rows, bad)
 
     def _misfit(self, row: Row, block: Block) -> Reject:
         is_last = row.line == block.first_line + block.lines - 1 and not block.text.endswith(b"\n")
-        reason = f"has {len(row.cells)} fields where the table has {self.grid.width}"
+        fields = "1 field" if len(row.cells) == 1 else f"{len(row.cells)} fields"
+        reason = f"has {fields} where the table has {self.grid.width}"
         if not row.cells:
             reason = "has a quote that is never closed"
         cut_off = is_last and len(row.cells) < self.grid.width
         return Reject(row.line, f"is cut off: it {reason}" if cut_off else reason)
 
-    def _is_note(self, cells: list[str]) -> bool:
-        texts = [cell.strip() for cell in cells if cell.strip()]
+    def _is_note(self, row: Row) -> bool:
+        """Whether `row` is a total, a remark, a rule or the header again."""
+        texts = [cell.strip() for cell in row.cells if cell.strip()]
         if not texts:
             return False
-        first = texts[0]
-        if TOTAL.fullmatch(first) or first.startswith(("# ", "```", "sep=")):
+        if TOTAL.fullmatch(texts[0]) or texts[0].startswith(("# ", "```", "sep=")):
             return True
-        is_prose = len(first.split()) >= 3 and first[0].isalpha()
         is_rule = not "".join(texts).strip("-=_*+ ")
-        if is_rule or (is_prose and len(texts) == 1):
+        if is_rule or (len(texts) == 1 and _REMARK.fullmatch(texts[0])):
             return True
-        names = {plain_name(name) for name in self.grid.names} - {""}
-        return sum(plain_name(text) in names for text in texts) > max(1, len(texts) * 0.8)
+        keys = [plain_name(cell) for cell in row.cells]
+        if sum(key in self.grid.keys for key in keys if key) <= max(1, len(texts) / 2):
+            return False
+        if any(keys[at : at + 1] != [self.grid.key_at(at)] for at in self.positions.values()):
+            raise InputError(
+                f"{self.grid.name} line {row.line}: a second header has other columns than the "
+                "first. Hand in each table as a file of its own."
+            )
+        return True

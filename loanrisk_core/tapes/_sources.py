@@ -10,13 +10,14 @@ import csv
 import gzip
 import io
 import lzma
+import re
 import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -35,6 +36,7 @@ CHUNK_BYTES = 8 << 20
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_LAST_CELL = re.compile(rb'dimension ref="\w+:([A-Z]{1,3})(\d{1,7})"')
 _COMPRESSED: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh91AY": bz2.open,
@@ -79,7 +81,7 @@ def sources(
         raise InputError(f"{path}: {problem}. Check the path.")
     with ExitStack() as cleanup:
         unpacker = _Unpacker(options, scratch, cleanup, path.stat().st_size)
-        yield unpacker.unpack(_Member(path.name, partial(path.open, "rb")))
+        yield unpacker.unpack(_Member(path.name, lambda: path.open("rb")))
 
 
 @dataclass
@@ -150,7 +152,7 @@ class _Unpacker:
         if any(entry.flag_bits & 1 for entry in entries):
             raise InputError(f"{member.name}: needs a password. Unpack it and hand in the tapes.")
         if _WORKBOOK_PARTS.intersection(archive.namelist()):
-            if size > _limits.WORKBOOK_BYTES:
+            if size > _limits.WORKBOOK_BYTES or _cells(archive) > _limits.WORKBOOK_CELLS:
                 raise InputError(f"{member.name}: the workbook is too large. Save it as CSV.")
             return self._workbook(member.name, file)
         return [
@@ -226,6 +228,19 @@ def _is_hidden(name: str) -> bool:
     return any(part.startswith((".", "~$", "__MACOSX")) for part in parts)
 
 
+def _cells(workbook: zipfile.ZipFile) -> int:
+    """The area of the largest sheet. One stray cell far from the rest can make it vast."""
+    areas = [0]
+    for name in workbook.namelist():
+        if name.startswith("xl/worksheets/") and name.endswith(".xml"):
+            with workbook.open(name) as sheet:
+                corner = _LAST_CELL.search(sheet.read(4000))
+            if corner:
+                columns = reduce(lambda n, letter: 26 * n + letter - ord("@"), corner[1], 0)
+                areas.append(columns * int(corner[2]))
+    return max(areas)
+
+
 def _slices(text: bytes) -> Iterator[bytes]:
     return (text[start : start + CHUNK_BYTES] for start in range(0, len(text), CHUNK_BYTES))
 
@@ -238,9 +253,9 @@ def _as_csv(rows: list[list[Any]]) -> bytes:
 
 
 def _cell_text(cell: object) -> str:
-    if isinstance(cell, float):
+    if isinstance(cell, float) and cell.is_integer():
         # A spreadsheet keeps 15 digits: a longer whole number is an identifier that lost some.
-        return f"{cell:.0f}" if cell.is_integer() and abs(cell) < 1e15 else f"{cell:.14E}"
+        return f"{cell:.0f}" if abs(cell) < 1e15 else f"{cell:.14E}"
     return " ".join(str(cell).splitlines())
 
 

@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ._cells import NO_VALUE, NOT_AVAILABLE, Distinct, Typed, Unreadable, tidy
-from ._field import Clues, Field, Format
+from ._field import Clues, Field, Format, as_code
 from ._options import TapeOptions
 
 UNKNOWN_CODE = "is not a known code"
@@ -75,13 +75,6 @@ class Words:
         if field.kind == "flag":
             return _FLAGS.get(code, Unreadable)
         return code if field.choices is None or code in field.choices else Unreadable
-
-
-def as_code(text: str) -> str:
-    """One spelling for `01`, `1` and `1.0`, and for `Fully  paid` and `FULLY PAID`."""
-    if re.fullmatch(r"-?\d{1,15}([.,]0+)?|\d(\.\d+)?[Ee]\+0?\d", text):
-        return f"{float(text.replace(',', '.')):.15g}"
-    return " ".join(text.upper().split())
 
 
 def _identifier(text: str) -> object:

@@ -1,0 +1,87 @@
+"""What is said of a tape once it has been read: a refusal, or notes for the user."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from .._errors import InputError
+from ._draft import draft
+from ._grid import Grid
+from ._layout import Match
+from ._mapping import TapeMapping
+from ._scan import Reject, Scan
+from ._words import UNKNOWN_CODE
+
+_SMALL_TAPE = 20
+"""The share of bad rows is of at least this many, so that one alone does not sink a tape."""
+_SHEET_ROWS = (65_536, 1_048_576)
+_BALANCES = ("begin_balance", "end_balance")
+_ENOUGH_ROWS = 1_000
+
+
+@dataclass
+class Tally:
+    rows: int = 0
+    last_line: int = 0
+    rejects: list[Reject] = field(default_factory=list)
+
+
+def judge(match: Match, tally: Tally) -> None:
+    """Refuse a tape that has no usable rows, or too many of the others."""
+    grid = match.grid
+    if match.mapping:
+        _refuse_unknown_statuses(grid, match.mapping, tally.rejects)
+    bad, limit = len(tally.rejects), grid.options.max_bad_share
+    if not bad and not tally.rows:
+        raise InputError(f"{grid.name}: has a header but no rows. Export or download it again.")
+    if not tally.rows:
+        raise InputError(
+            f"{grid.name}: has no usable rows. The first is {tally.rejects[0]}. Fix the file, or "
+            "hand in the vendor's own."
+        )
+    if bad > limit * max(bad + tally.rows, _SMALL_TAPE):
+        raise InputError(
+            f"{grid.name}: {bad:,} of {bad + tally.rows:,} rows cannot be read, which is more than "
+            f"{limit * 100:g}%. The first is {tally.rejects[0]}. Fix the file, or raise "
+            "max_bad_share under [tapes] in loanrisk.toml."
+        )
+
+
+def _refuse_unknown_statuses(grid: Grid, mapping: TapeMapping, rejects: list[Reject]) -> None:
+    """A word that a mapping lacks may be the one for a default, however few rows have it."""
+    unknown = [each for each in rejects if each.reason.endswith(UNKNOWN_CODE)]
+    words = Counter(each.reason.removesuffix(UNKNOWN_CODE).strip() for each in unknown)
+    is_typo = grid.options.mapping and max(words.values(), default=0) == 1
+    if words and not is_typo:
+        advice = "List each under [status] in the mapping."
+        raise InputError(
+            f"{grid.name} line {unknown[0].line}, column {unknown[0].column}: it is not known what "
+            f"these statuses mean: {', '.join(list(words)[:12])}. "
+            + (advice if grid.options.mapping else draft(grid, mapping))
+        )
+
+
+def notes(match: Match, scan: Scan, tally: Tally) -> tuple[str, ...]:
+    said = [*match.layout.notes, *(_guessed_units(scan) if match.mapping else ())]
+    if tally.last_line in _SHEET_ROWS:
+        said.append(
+            f"It ends on line {tally.last_line:,}, the last that a spreadsheet holds, so rows were "
+            "probably lost. Hand in the original file."
+        )
+    return tuple(said)
+
+
+def rounding(match: Match, scan: Scan, tally: Tally) -> float:
+    """The layout's unit of money, or 1 if the file was saved without its cents."""
+    balances = [clues for column, clues in scan.clues.items() if column.name in _BALANCES]
+    is_whole = balances and tally.rows >= _ENOUGH_ROWS and not any(c["cents"] for c in balances)
+    return max(match.layout.rounding, 1 if is_whole else 0)
+
+
+def _guessed_units(scan: Scan) -> list[str]:
+    guesses = [
+        f"{scan.label(column)} as {'percent' if format_.bare_rates == 'percent' else 'a fraction'}"
+        for column, format_ in scan.formats.items()
+        if column.kind == "rate" and column.unit == "either" and format_.bare_rates != "refused"
+    ]
+    note = f"Units were told from the values: {', '.join(guesses)}. A mapping can say otherwise."
+    return [note] if guesses else []
