@@ -1,19 +1,28 @@
 """The DuckDB side of cleaning: the scripts, and the views and files that they share."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
+from typing import NamedTuple
 
 import duckdb
 
 from .. import _sql
-from .._columns import Column, no_rows
+from .._columns import Column
 from ..tapes._fields import FIELDS, StagedTable
 from ._columns import FINDINGS
 
 Connection = duckdb.DuckDBPyConnection
-Lines = tuple[int, int]
+
+
+class Span(NamedTuple):
+    """A run of lines of one staged table."""
+
+    delivery: int
+    """The table's place among the book's."""
+    first_line: int = 0
+    last_line: int = 2**62
 
 
 def connect(threads: int | None = None, **variables: int | None) -> Connection:
@@ -31,27 +40,19 @@ def script(name: str) -> str:
     return (files(__package__) / "sql" / f"{name}.sql").read_text(encoding="utf-8")
 
 
-def view_staged(
-    connection: Connection, tables: Sequence[StagedTable], lines: Mapping[int, Lines] | None = None
-) -> None:
-    """The view `staged`: every field of every table, or of these lines of some of them.
-
-    `delivery` is a table's place in `tables`. Months are numbers.
-    """
+def staged_rows(tables: Sequence[StagedTable], spans: Iterable[Span] | None = None) -> str:
+    """A query for every field of every table, or of some spans of them. Months are numbers."""
     selects = []
-    for delivery, table in enumerate(tables):
-        if lines is not None and delivery not in lines:
-            continue
-        first, last = lines[delivery] if lines else (0, 2**62)
-        supplied = ", ".join(map(_sql.literal, table.fields))
+    for delivery, first, last in spans or [Span(number) for number in range(len(tables))]:
+        table = tables[delivery]
         selects.append(f"""
-            select {delivery} as delivery, '{table.kind}' as kind, [{supplied}] as supplied,
-                   {table.rounding}::double as rounding,
+            select {delivery} as delivery, '{table.kind}' as kind,
+                   ' {" ".join(table.fields)} ' as supplied, {table.rounding}::double as rounding,
                    {", ".join(_field(column, table.fields) for column in FIELDS.values())}
             from {_sql.read_parquet([table.path])}
             where source_line between {first} and {last}
         """)
-    connection.execute(f"create view staged as {' union all '.join(selects)}")
+    return " union all ".join(selects)
 
 
 def _field(column: Column, supplied: Sequence[str]) -> str:
@@ -73,23 +74,15 @@ def typed(columns: Iterable[Column]) -> str:
     )
 
 
-def parquet(paths: Sequence[Path], columns: Iterable[Column]) -> str:
-    """A table expression over these files, which may be none."""
-    return _sql.read_parquet(paths) if paths else f"({no_rows(columns)})"
-
-
 def write(connection: Connection, query: str, path: Path, options: str = "") -> None:
     connection.execute(f"copy ({query}) to {_sql.literal(str(path))} (format parquet {options})")
 
 
-def write_findings(connection: Connection, tables: Sequence[StagedTable], path: Path) -> None:
+def findings(tables: Sequence[StagedTable]) -> str:
+    """A query for the connection's findings, as they are stored."""
     names = ", ".join(_sql.literal(table.source) for table in tables)
-    write(
-        connection,
-        f"""
+    return f"""
         select {typed(FINDINGS)}
         from (select *, [{names}][delivery + 1] as source_file from findings)
         order by loan_id, month, rule, delivery, source_line, detail
-        """,
-        path,
-    )
+    """

@@ -50,8 +50,9 @@ def index_loans(
         connection.execute(_database.script("index"))
         _compare_lookalikes(connection)
         connection.execute(_database.script("assign"))
-        _database.write(connection, "from members order by vintage", folder / MEMBERS)
-        _database.write_findings(connection, tables, findings := folder / "findings.parquet")
+        _database.write(connection, "from members order by vintage, loan_id", folder / MEMBERS)
+        findings = folder / "findings.parquet"
+        _database.write(connection, _database.findings(tables), findings)
         ((loans, without_history, waiting),) = connection.sql("""
             select count(vintage), count(*) filter (vintage is null and not waiting),
                    count(*) filter (waiting)
@@ -81,7 +82,6 @@ def _one_product(tables: Sequence[StagedTable]) -> Product:
 
 
 def _describe(connection: Connection, tables: Sequence[StagedTable]) -> None:
-    _database.view_staged(connection, tables)
     described = ", ".join(
         f"({delivery}, {table.rows}, {table.quarantined}, {table.needs_origination})"
         for delivery, table in enumerate(tables)
@@ -92,6 +92,7 @@ def _describe(connection: Connection, tables: Sequence[StagedTable]) -> None:
         if table.quarantine
     ]
     connection.execute(f"""
+        create view staged as {_database.staged_rows(tables)};
         create table deliveries as
         from (values {described}) given(delivery, row_count, quarantined, needs_origination);
         create view quarantine as {" union all by name ".join(quarantines)}

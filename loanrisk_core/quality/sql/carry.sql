@@ -5,7 +5,7 @@ create table silences as
 select
     *,
     if(next_month is null, '4', '5') as rule,
-    coalesce(next_month, getvariable('horizon') + 1) - month - 1 as missing
+    coalesce(next_month, (select max(horizon) from members) + 1) - month - 1 as missing
 from months
 where months_late is not null and missing > 0;
 

@@ -4,6 +4,8 @@ create macro first_day(number) as make_date(number // 12, number % 12 + 1, 1);
 
 -- Sums of whole millionths are exact, so they are the same in any order.
 create macro millionths(amount) as try_cast(amount * 1e6 as bigint);
+create macro to_cents(amount) as round(amount * 100) / 100;
+create macro to_millionths(amount) as round(amount * 1e6) / 1e6 + 0;
 create macro money(amount) as format('{:,.2f}', amount::double);
 
 -- Unlike `least` and `greatest`, these keep a null.
@@ -18,16 +20,18 @@ end;
 
 create macro balance_after(balance, coupon, payment, instalments) as case
     when instalments <= 0 then balance
+    when instalments = 1 then balance * (1 + coupon / 12) - payment
     when abs(coupon) < 1e-9 then balance - payment * instalments
     else (balance - payment * 12 / coupon) * pow(1 + coupon / 12, instalments) + payment * 12 / coupon
 end;
 
 -- What a row of `terms` owes after so many instalments.
-create macro scheduled_balance(loan, instalments) as at_least(
-    balance_after(
+create macro scheduled_balance(loan, instalments) as if(
+    loan.original_balance + loan.coupon + loan.payment is null,
+    null,
+    to_cents(greatest(0, balance_after(
         loan.original_balance, loan.coupon, loan.payment, instalments - loan.interest_only_months
-    ),
-    0
+    )))
 );
 
 create macro late_state(months_late) as

@@ -5,7 +5,7 @@ insert into months by name
 with observed as (
     select
         loan, month, closing, defaulted, principal_paid, amount_received, rounding,
-        delivery, source_line, forbearance, current_coupon, modified,
+        delivery, source_line, forbearance, current_coupon,
         begin_balance as stated_begin,
         scheduled_principal as stated_schedule,
         reports.payment as stated_payment,
@@ -60,7 +60,7 @@ filled as (
             earlier_end,
             stated_begin,
             if(previous_month is null and closing is null, stated_end, null),
-            round(scheduled_balance(terms, if(previous_month is null, paid_now, paid_before)), 2),
+            scheduled_balance(terms, if(previous_month is null, paid_now, paid_before)),
             original_balance,
             0
         ) as opening
@@ -80,9 +80,8 @@ balances as (
             when 'default' then 0
             when 'removed' then opening
             when 'paid' then if(stated_end < opening, at_least(stated_end, 0), 0)
-            else at_least(coalesce(stated_end, earlier_end, round(on_schedule, 2), opening), 0)
+            else greatest(coalesce(stated_end, earlier_end, on_schedule, opening), 0)
         end as left_owing,
-        opening - lost - left_owing as repaid,
         has_schedule and not is_modified and rate = first_coupon as keeps_schedule,
         case
             when keeps_schedule then coalesce(stated_payment, first_instalment)
@@ -101,6 +100,7 @@ balances as (
 flows as (
     select
         *,
+        opening - lost - left_owing as repaid,
         case
             when closing = 'paid' and remaining <= 0 then 0
             when closing = 'paid' then repaid - coalesce(at_least(principal_due, 0), 0)
@@ -133,10 +133,10 @@ select
     if(closing is null, late, null) as months_late,
     opening as begin_balance,
     if(closing is null, left_owing, 0) as end_balance,
-    if(beyond_schedule > 0, round(beyond_schedule, 2), 0) as prepaid,
-    round(repaid - prepaid, 6) as scheduled_principal,
+    if(beyond_schedule > 0, to_cents(beyond_schedule), 0) as prepaid,
+    to_millionths(repaid - prepaid) as scheduled_principal,
     lost as defaulted,
-    if(closing = 'default', round(coalesce(stated_loss, lost - recovered + cost), 6), null) as net_loss,
+    if(closing = 'default', to_millionths(coalesce(stated_loss, lost - recovered + cost)), null) as net_loss,
     if(closing = 'default' and coalesce(stated_loss, recovered) is not null, known_month, null) as loss_known_month,
     rate as coupon,
     at_least(remaining, 0) as remaining_months,

@@ -52,12 +52,12 @@ from dated;
 -- The last instalment stays owed until the loan is paid, however late that is.
 create macro rebuilt_balance(life, loan, age) as case
     when age >= life.tie_age and life.owed is not null and (age > 0 or life.last_age = 0) then life.owed
-    else round(scheduled_balance(loan, least(age, life.current_age, life.maturity_age - 1) - life.delay), 2)
+    else scheduled_balance(loan, least(age, life.current_age, life.maturity_age - 1) - life.delay)
 end;
 
 insert into months by name
 with ages as (
-    select *, unnest(range(last_age + 1))::integer as age from lives
+    from lives join (select loan, unnest(range(last_age + 1))::integer as age from lives) using (loan)
 ),
 balances as (
     select
@@ -65,9 +65,7 @@ balances as (
         closed and age = last_age as closes,
         greatest(age - current_age, 0) as late,
         if(age = 0, lent, rebuilt_balance(ages, terms, age - 1)) as opening,
-        rebuilt_balance(ages, terms, age) as closing,
-        if(closes and exit = 'default', closing, 0) as lost,
-        if(closes and exit = 'paid' and age < maturity_age, closing, 0) as early
+        rebuilt_balance(ages, terms, age) as closing
     from ages
     join terms using (loan)
 )
@@ -87,11 +85,11 @@ select
     if(closes, null, late) as months_late,
     opening as begin_balance,
     if(closes, 0, closing) as end_balance,
-    early as prepaid,
-    lost as defaulted,
+    if(closes and exit = 'paid' and age < maturity_age, closing, 0) as prepaid,
+    if(closes and exit = 'default', closing, 0) as defaulted,
     if(closes and exit = 'removed', closing, 0) as removed,
-    round(opening - end_balance - early - lost - removed, 6) as scheduled_principal,
-    if(state = 'D', round(coalesce(net_loss, lost - recovery + coalesce(recovery_cost, 0)), 6), null) as net_loss,
+    to_millionths(opening - end_balance - prepaid - defaulted - removed) as scheduled_principal,
+    if(state = 'D', to_millionths(coalesce(net_loss, closing - recovery + coalesce(recovery_cost, 0))), null) as net_loss,
     -- Whatever the file holds was known by its date.
     if(
         state = 'D' and coalesce(balances.net_loss, recovery) is not null,

@@ -1,6 +1,8 @@
 -- Leaves one row of `reports` for each loan and month, and none after a loan's exit.
 -- Few rows need this, so they are picked out first.
 
+create table reports as from monthly_rows;
+
 create table contested as
 with digested as (
     select *, hash(*columns(* exclude (delivery, source_line))) as content

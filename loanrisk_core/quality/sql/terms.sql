@@ -1,4 +1,4 @@
--- The fixed fields of one vintage's loans. Reads `members` and `staged`.
+-- The fixed fields of one shard's loans. Reads `members` and `staged`.
 
 create table first_reports as
 with candidates as (
@@ -76,15 +76,10 @@ with joined as (
         }}, null) as borrower_file
     from (from first_reports where role = 'history' and copy = 1) own
     left join (from first_reports where role = 'terms' and copy = 1) other using (loan_id)
-),
-sizes as (
-    select loan_id, sum(coalesce(least(file_date - issue, 60) + 1, row_count)) as size
-    from members where role = 'history' group by loan_id
 )
 select
-    (row_number() over by_id)::integer as loan,
-    ((sum(size) over by_id - size) // getvariable('shard_rows'))::integer as shard,
-    * exclude (lent, first_balance, rate, term, instalment, interest_only, amortization, size),
+    (row_number() over (order by loan_id))::integer as loan,
+    * exclude (lent, first_balance, rate, term, instalment, interest_only, amortization),
     coalesce(lent, first_balance) as original_balance,
     rate as coupon,
     term as term_months,
@@ -92,8 +87,6 @@ select
     interest_only as interest_only_months,
     lent is not null as has_schedule
 from joined
-join sizes using (loan_id)
-window by_id as (order by loan_id rows unbounded preceding)
 order by loan;
 
 insert into findings
@@ -105,20 +98,20 @@ from terms
 where coupon is null or term_months is null;
 
 create view outcomes as
-select loan, shard, first_reports.*
+select loan, first_reports.*
 from first_reports
 join terms using (loan_id)
 where first_reports.file_date is not null and copy = 1;
 
 -- Rule 9 is applied here, so that the fixed fields need not travel any further.
 create macro changed(name, field, value, first, supplied, exit) as if(
-    value is distinct from first and (value is not null or exit is null and field in supplied),
+    value is distinct from first and (value is not null or exit is null and contains(supplied, ' ' || field || ' ')),
     name, null
 );
 
-create view monthly as
+create view monthly_rows as
 select
-    shard, loan, staged.delivery, staged.source_line, month, age,
+    loan, staged.delivery, staged.source_line, month, age,
     exit,
     case
         when defaulted > rounding or charge_off_flag then 'default'
