@@ -1,14 +1,29 @@
 """From tape files to clean tables: staged by file, indexed by book, cleaned by vintage."""
 
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
 from loanrisk.assets.fingerprints import digest
-from loanrisk.assets.partitions import FILES, VINTAGES
+from loanrisk.assets.partitions import FILES, MONTHS, VINTAGES
 from loanrisk.assets.stage import Check, Output, stage
 from loanrisk.assets.step import Step
-from loanrisk.resources import deliveries
-from loanrisk.resources.tables.tapes import LOAN_MONTHS, LOANS, QUALITY_FINDINGS, RECONCILIATION
+from loanrisk.resources import charts, deliveries
+from loanrisk.resources.tables.tapes import (
+    DELINQUENCY,
+    LOAN_MONTHS,
+    LOANS,
+    QUALITY_FINDINGS,
+    RECONCILIATION,
+    STRATIFICATIONS,
+    VINTAGE_LOSSES,
+)
 from loanrisk_core import tapes
-from loanrisk_core.quality import _descriptions, _index, _rules, _summary, _vintage
+from loanrisk_core.quality import _descriptions, _index, _profile, _rules, _summary, _vintage
 from loanrisk_core.tapes._fields import StagedTable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _RECONCILES = {
     "reconciliation": "Rows and money read are all kept, merged, dropped or quarantined."
@@ -118,4 +133,54 @@ def loan_months(step: Step) -> Output:
     )
 
 
-STAGES = (staged_files, loan_index, loan_months)
+@stage(
+    partitions=MONTHS,
+    needs=[loan_months],
+    tables=[STRATIFICATIONS, DELINQUENCY, VINTAGE_LOSSES],
+    code=["quality"],
+)
+def pool_profile(step: Step) -> Output:
+    """The live pool stratified, delinquency month by month, and net losses by vintage."""
+    history = step.history()
+    arrears, losses = _profile.delinquency(history), _profile.vintage_losses(history)
+    return Output(
+        tables={
+            STRATIFICATIONS: _profile.stratify(history),
+            DELINQUENCY: arrears,
+            VINTAGE_LOSSES: losses,
+        },
+        warnings=_summary.pool_warnings(history),
+        charts={
+            "delinquency": _delinquency_chart(arrears),
+            "losses": vintage_chart("Cumulative net loss", losses, "cumulative_loss"),
+        },
+    )
+
+
+def _delinquency_chart(arrears: pd.DataFrame) -> "Axes":
+    chart = charts.axes("Share of the balance that is late", units=("date", "percent"))
+    shares = arrears.pivot(index="month", columns="state", values="share")
+    late = shares.reindex(columns=["D6+", "D6", "D3"]).fillna(0)
+    chart.stackplot(
+        late.index,
+        late.T,
+        labels=["90 days or more", "60 days", "30 days"],
+        colors=[charts.RED, charts.AMBER, charts.BLUE],
+    )
+    chart.legend(frameon=False, fontsize=8, loc="upper left", reverse=True)
+    chart.set_ylim(0, max(1.25 * late.sum(axis=1).max(), 0.001))
+    return chart
+
+
+def vintage_chart(title: str, curves: pd.DataFrame, column: str) -> "Axes":
+    """One line for each of the latest vintages, by age."""
+    title += ", as a share of the amount lent"
+    chart = charts.axes(title, "Months since issue", units=("number", "percent"))
+    for vintage, rows in list(curves.groupby("vintage"))[-len(charts.COLOURS) :]:
+        chart.plot(rows["age"], rows[column], label=str(vintage))
+    if not curves[column].any():
+        chart.set_ylim(0, 0.01)
+    return chart
+
+
+STAGES = (staged_files, loan_index, loan_months, pool_profile)

@@ -139,14 +139,15 @@ def _warnings(connection: Connection, tables: Sequence[StagedTable]) -> list[str
             warnings.append(f"{source} waits for its origination file; no loan of it counts yet.")
         elif waiting:
             warnings.append(
-                f"{waiting:,} of the {total:,} loans in {source} are in no origination file, "
-                "and do not count until they are."
+                f"There is no origination record for {waiting:,} of the {total:,} loans in "
+                f"{source}, and only loans with one count."
             )
         if unused == total and not rebuilt:
             warnings.append(f"{source} waits for its performance file; no loan of it counts yet.")
         elif unused:
             warnings.append(
-                f"{unused:,} of the {total:,} loans in {source} have no history, and are set aside."
+                f"There is no history for {unused:,} of the {total:,} loans in {source}, "
+                "and only loans with one count."
             )
         if undated:
             warnings.append(

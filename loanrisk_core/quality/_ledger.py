@@ -36,8 +36,9 @@ def reconcile(vintage: int | None, ledgers: Iterable[Ledger]) -> pd.DataFrame:
 
 
 def differences(reconciliation: pd.DataFrame) -> list[str]:
-    """The measures that do not reconcile, to a cent and a millionth for each row read."""
+    """The measures that do not reconcile, beyond the rounding of their sums."""
     rows = reconciliation.loc[reconciliation["measure"] == "rows", "read"].sum()
-    allowed = (reconciliation["measure"] != "rows") * (0.01 + rows * 1e-6)
+    rounding = 0.01 + rows * 1e-6 + reconciliation["read"].abs() * 1e-12
+    allowed = rounding.where(reconciliation["measure"] != "rows", 0)
     off = reconciliation[reconciliation["difference"].abs() > allowed]
     return [f"{m} by {d:,.2f}" for m, d in zip(off["measure"], off["difference"], strict=True)]

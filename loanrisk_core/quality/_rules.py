@@ -4,9 +4,10 @@ The repairs and flags themselves are in `sql/`.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from ..tapes._fields import StagedTable
+if TYPE_CHECKING:
+    from ..tapes._fields import StagedTable
 
 FEW_FINDINGS = 100
 """So few findings refuse no vintage, however small it is."""
@@ -71,6 +72,11 @@ OTHER_FINDINGS = {
 DESCRIPTIONS = {part: text for rule in RULES for part, text in rule.parts.items()} | OTHER_FINDINGS
 
 
+def label(rule: str) -> str:
+    """A value of `quality_findings.rule`, for people."""
+    return (rule.replace("_", " ") if rule in OTHER_FINDINGS else f"rule {rule}").capitalize()
+
+
 class Verdict(NamedTuple):
     name: str
     passed: bool | None
@@ -82,7 +88,7 @@ class Verdict(NamedTuple):
         return f"{place} fails {self.name}: {self.message}"
 
 
-def applicable(histories: Sequence[StagedTable], partners: Sequence[StagedTable]) -> list[str]:
+def applicable(histories: Sequence["StagedTable"], partners: Sequence["StagedTable"]) -> list[str]:
     """The parts of rules that can be tested on these tables of history and of terms."""
     applies = {"2"}
     for table in histories:

@@ -85,7 +85,8 @@ def clean_shard(shard: Shard, tables: Sequence[StagedTable], options: QualityOpt
                 file.write_table(rows)
             connection.register(name, rows)
         ((*live, last),) = connection.sql("""
-            select min(month) filter (end_balance > 0), max(month) filter (end_balance > 0), max(month)
+            select min(month) filter (end_balance > 0), max(month) filter (end_balance > 0),
+                   max(month)
             from loan_months
         """).fetchall()
         return CleanShard(

@@ -105,7 +105,8 @@ def _spans(connection: Connection, group: str) -> dict[int, list[Span]]:
             from blocks
         ),
         runs as (
-            select *, count(*) filter (apart) over (partition by number, delivery order by block) run
+            select *,
+                count(*) filter (apart) over (partition by number, delivery order by block) as run
             from marked
         )
         select number, delivery, min(first_line), max(last_line)

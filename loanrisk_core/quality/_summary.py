@@ -65,7 +65,10 @@ def summarize(
 
 
 def file_warnings(table: StagedTable) -> list[str]:
-    unread = f"{table.source}: {table.quarantined:,} of its rows could not be read."
+    unread = (
+        f"{table.source}: {table.quarantined:,} of its {table.rows + table.quarantined:,} rows "
+        "could not be read. The findings give each line and the reason."
+    )
     return [*table.notes, *([unread] if table.quarantined else [])]
 
 
@@ -79,7 +82,7 @@ def pool_warnings(history: History) -> list[str]:
             with latest as (
                 select max(month) = $month as in_pool,
                        arg_max(provenance = 'created', month) as created,
-                       arg_max(end_balance::decimal(38, 2), month) as balance,
+                       arg_max(end_balance, month)::decimal(38, 2) as balance,
                        bool_and(coupon is null or remaining_months is null) as unscheduled
                 from loan_months group by loan_id having balance > 0
             )

@@ -6,9 +6,11 @@ from typing import Annotated, Any
 import typer
 
 from loanrisk.pipelines import terminal
-from loanrisk.pipelines.commands.arguments import BookOption
+from loanrisk.pipelines.commands.arguments import BookOption, MappingOption
 from loanrisk.pipelines.terminal import HomeOption, JsonOption
 from loanrisk_core import InputError
+from loanrisk_core._columns import EXITS, LIVE_STATES
+from loanrisk_core.quality._rules import DESCRIPTIONS, OTHER_FINDINGS, label
 
 app = typer.Typer()
 
@@ -18,6 +20,7 @@ Summary = dict[str, Any]
 @app.command()
 def check(
     paths: Annotated[list[Path], typer.Argument(help="Tapes: files, archives or folders.")],
+    mapping: MappingOption = None,
     json: JsonOption = False,
     book: BookOption = None,
     home: HomeOption = None,
@@ -28,11 +31,14 @@ def check(
     """
     from loanrisk.resources.home import Home
     from loanrisk_core import quality
+    from loanrisk_core.tapes._mapping import read_mapping
 
     settings = Home.find(home).settings().for_book(book or "")
+    reading = settings.tapes
+    if mapping:
+        reading = reading.model_copy(update={"mapping": read_mapping(mapping)})
     with terminal.progress():
-        tape = quality.clean(paths, options=settings.quality, tape_options=settings.tapes)
-        summary = tape.summary
+        summary = quality.clean(paths, options=settings.quality, tape_options=reading).summary
     if json:
         terminal.print_json(summary)
     else:
@@ -76,11 +82,9 @@ def _contents(summary: Summary) -> None:
 
 
 def _findings(summary: Summary) -> None:
-    from loanrisk_core.quality._rules import DESCRIPTIONS, OTHER_FINDINGS
-
     counts = summary["findings"]
     rules = [
-        [f"Rule {rule}" if rule[0].isdigit() else rule, f"{count:,}", DESCRIPTIONS[rule]]
+        [label(rule), f"{count:,}", DESCRIPTIONS[rule]]
         for rule, count in counts.items()
         if count or rule not in OTHER_FINDINGS
     ]
@@ -88,23 +92,22 @@ def _findings(summary: Summary) -> None:
     if summary["loans"] and summary["not_applicable"]:
         rules_left = ", ".join(summary["not_applicable"])
         terminal.out.print(f"Not applicable to these files: {rules_left}.\n")
-    several = len(summary["files"]) > 1
-    examples = [
-        [
-            each["rule"],
-            f"{each['source_file']}:{each['source_line']}" if several else each["source_line"],
-            each["loan_id"],
-            each["month"],
-            f"{each['action'].capitalize()}: {each['detail'][:1].lower()}{each['detail'][1:]}",
-        ]
-        for each in summary["examples"]
-    ]
-    _table("The first findings of each kind", ["Rule", "Line", "Loan", "Month", "Action"], examples)
+    if summary["examples"]:
+        terminal.out.print("The first findings of each kind", style="bold")
+        for each in summary["examples"]:
+            terminal.out.print(terminal.printable(_example(each)))
+        terminal.out.print()
+
+
+def _example(finding: dict[str, Any]) -> str:
+    line = f"{finding['source_file']} line {finding['source_line']}"
+    place = ", ".join(
+        filter(None, [line, finding["loan_id"] and f"loan {finding['loan_id']}", finding["month"]])
+    )
+    return f"{place}\n    {label(finding['rule'])}, {finding['action']}: {finding['detail']}"
 
 
 def _transitions(summary: Summary) -> None:
-    from loanrisk_core._columns import EXITS, LIVE_STATES
-
     states = [*LIVE_STATES, *EXITS]
     for key, title in (
         ("transitions", "Moves between reported months"),

@@ -69,19 +69,18 @@ DELINQUENCY = Table(
     ),
 )
 
-VINTAGE_CURVES = Table(
-    "vintage_curves",
-    "One vintage's running totals at one age, as shares of the principal lent.",
+VINTAGE_LOSSES = Table(
+    "vintage_losses",
+    "One vintage's net loss up to one age. `vintage_curves` has its defaults and prepayments.",
     (
         BOOK,
         AS_OF,
         Column("vintage", "INTEGER", "Year of issue."),
         Column("age", "INTEGER", "Months since issue."),
-        Column("original_balance", "DOUBLE", "Principal lent to all the vintage's loans."),
-        Column("coverage", "DOUBLE", "Share of that in loans old enough to have reached this age."),
-        Column("defaulted", "DOUBLE", "Principal defaulted up to this age."),
-        Column("net_loss", "DOUBLE", "Net loss up to this age, on defaults whose loss is known."),
-        Column("prepaid", "DOUBLE", "Principal prepaid up to this age."),
+        Column("original_balance", "DOUBLE", "The amount lent."),
+        Column("coverage", "DOUBLE", "Share of it in loans old enough to have reached this age."),
+        Column("cumulative_loss", "DOUBLE", "Known net loss so far, over the amount lent."),
+        Column("unsettled_default", "DOUBLE", "Defaults whose loss is not yet known, likewise."),
     ),
 )
 
@@ -92,5 +91,5 @@ TABLES = (
     RECONCILIATION,
     STRATIFICATIONS,
     DELINQUENCY,
-    VINTAGE_CURVES,
+    VINTAGE_LOSSES,
 )
