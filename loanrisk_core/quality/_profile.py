@@ -11,8 +11,8 @@ AVERAGED = ("coupon", "remaining_months", "fico", "dti", "ltv")
 
 _AVERAGES = ", ".join(
     f"""
-    sum(({name} * balance)::decimal(38, 6))::double / sum(weight) filter ({name} is not null)::double
-        as {name},
+    sum(({name} * balance)::decimal(38, 6))::double
+        / sum(weight) filter ({name} is not null)::double as {name},
     coalesce(sum(weight) filter ({name} is not null), 0)::double / sum(weight)::double
         as {name}_coverage
     """
@@ -51,7 +51,8 @@ _STRATA = f"""
         count(*) as loans,
         sum(weight)::double as balance,
         sum(weight)::double / (select sum(weight)::double from pool) as share,
-        coalesce(sum(weight) filter (months_late > 0), 0)::double / sum(weight)::double as late_share,
+        coalesce(sum(weight) filter (months_late > 0), 0)::double / sum(weight)::double
+            as late_share,
         sum(age * weight::decimal(28, 4))::double / sum(weight)::double as age,
         {_AVERAGES}
     from banded
