@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from loanrisk.assets import market_charts, market_data
+from loanrisk.assets.desk import desk_close, exposures_of
 from loanrisk.assets.market_data import (
     DAYS,
     cref_loans,
@@ -52,7 +53,7 @@ def market_curves(step: Step) -> Output:
 @stage(
     group="market",
     partitions=DAYS,
-    needs=[market_history, market_curves, cref_loans],
+    needs=[market_history, market_curves, cref_loans, desk_close],
     tables=[
         tables.CREF_VALUATIONS,
         tables.CREF_CASH_FLOWS,
@@ -75,7 +76,9 @@ def market_var(step: Step) -> Output:
     desk together; the mortgages' P&L by cause; and a back-test on these positions."""
     from loanrisk_core.market._report import RiskReport
 
-    risk = RiskReport(cref_records_of(step), market_history_of(step), step.as_of, None)
+    risk = RiskReport(
+        cref_records_of(step), market_history_of(step), step.as_of, exposures_of(step)
+    )
     if not risk.has_positions:
         return Output(
             {tables.CREF_VALUATIONS: risk.loans},

@@ -53,7 +53,7 @@ def market_history(step: Step) -> Output:
     first, last = (f"{history.days[end]:%Y-%m-%d}" for end in (0, -1))
     stale = history.staleness(history.observed.index[-1].date())
     digests = _digests(quotes, quotes["day"])
-    days = history.observed.index.strftime("%Y-%m-%d")
+    days = pd.DatetimeIndex(history.observed.index).strftime("%Y-%m-%d")
     return Output(
         {MARKET_QUOTES: quotes},
         checks=[Check("series_end_together", not stale, stale or f"All reach {last}.")],

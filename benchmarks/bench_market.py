@@ -8,7 +8,8 @@ import QuantLib as ql
 
 from benchmarks.harness import Figure, timed
 from loanrisk_core import market
-from loanrisk_core.market._cref_terms import TRANCHES, months_later
+from loanrisk_core.market._calendar import months_later
+from loanrisk_core.market._cref_terms import TRANCHES
 from loanrisk_core.market._factors import SPREADS, tenor_months
 from loanrisk_core.synthetic._market import synthetic_loans
 

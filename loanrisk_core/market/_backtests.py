@@ -41,7 +41,7 @@ def recorded_outcomes(
         after = history.days.searchsorted(start) + int(horizon.removesuffix("d"))
         if start in by_day and after < len(history.days):
             own, end = by_day[start], history.days[after]
-            moves = history.move(start.date(), end.date()).reindex(own.index).to_numpy()
+            moves = np.asarray(history.move(start.date(), end.date()).reindex(own.index))
             pnl = delta_gamma(own["delta"].to_numpy(), own["gamma"].to_numpy(), moves)
             rows.append((horizon, start, end, amount, -pnl.sum()))
     return pd.DataFrame(rows, columns=["horizon", "start_day", "end_day", "var", "loss"]).dropna()

@@ -5,9 +5,11 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .._measures import Floats
+
+Days = NDArray[np.datetime64]
 
 FIRST_DAY, LAST_DAY = date(1960, 1, 1), date(2099, 12, 31)
 
@@ -31,11 +33,20 @@ def business_days(first: date, last: date) -> pd.DatetimeIndex:
 
 def previous_day(day: date) -> date:
     """The last business day before `day`."""
-    before: date = np.busday_offset(day, -1, roll="forward", busdaycal=calendar()).item()
-    return before
+    return date.fromisoformat(str(np.busday_offset(day, -1, "forward", busdaycal=calendar())))
 
 
 def years_from(day: date, dates: ArrayLike) -> Floats:
     """Time from `day` to each date, ACT/365F: the unit of every curve."""
     days = np.asarray(dates, dtype="datetime64[D]") - np.datetime64(day, "D")
-    return days.astype(np.float64) / 365
+    return np.asarray(days.astype(np.float64) / 365)
+
+
+def months_later(days: ArrayLike, months: ArrayLike) -> Days:
+    """The same day of the month, or the month's last if it is too short."""
+    start = np.asarray(days, dtype="datetime64[D]")
+    own = start.astype("datetime64[M]")
+    month = own + np.asarray(months).astype("timedelta64[M]")
+    last = (month + np.timedelta64(1, "M")).astype("datetime64[D]") - np.timedelta64(1, "D")
+    later: Days = np.minimum(month + (start - own), last)
+    return later

@@ -13,7 +13,8 @@ import pandas as pd
 from .. import tapes
 from .._errors import InputError
 from ..tapes import Field
-from ._cref_terms import FIELDS, months_later, with_defaults
+from ._calendar import months_later
+from ._cref_terms import FIELDS, with_defaults
 
 _ABS_EE_NAMES = {
     "original_balance": "originalLoanAmount",

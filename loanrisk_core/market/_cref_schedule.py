@@ -13,9 +13,8 @@ from numpy.typing import NDArray
 
 from .._measures import Floats
 from ..projection._sifma_speeds import level_payment
-from ._calendar import years_from
+from ._calendar import Days, months_later, years_from
 from ._cash_flows import Integers
-from ._cref_terms import Days, months_later
 from ._curves import Curves
 
 
@@ -65,7 +64,11 @@ class Schedule:
     @property
     def accrued(self) -> Floats:
         """Interest earned since the last payment, net of the service fee."""
-        start, end, fraction = (column[:1] for column in self.periods[2:])
+        start, end, fraction = (
+            self.periods.start[:1],
+            self.periods.end[:1],
+            self.periods.fraction[:1],
+        )
         elapsed = np.maximum((np.datetime64(self.day) - start) / (end - start), 0)
         net = (self.loans["coupon"] - self.loans["service_fee"]).to_numpy()
         accrued: Floats = (self.balance * net * fraction * elapsed).ravel()

@@ -1,14 +1,14 @@
 """The terms of commercial mortgages: their defaults, and what makes a loan impossible to value."""
 
+from collections.abc import Mapping
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
 
 from ..tapes import Field, plain_name
-
-Days = NDArray[np.datetime64]
+from ._calendar import months_later
 
 TRANCHES = {
     "conduit": {"aaa": 0.8, "bbb": 0.2},
@@ -67,16 +67,6 @@ def with_defaults(loans: pd.DataFrame) -> pd.DataFrame:
     loans = loans.fillna(nothing | {"payment_months": 1, "day_count": "ACT/360", "late": False})
     floats = loans["margin"].fillna(0).ne(0).map({True: "floating", False: "fixed"})
     return loans.fillna({"rate_type": floats, "reset_months": loans["payment_months"]})
-
-
-def months_later(days: ArrayLike, months: ArrayLike) -> Days:
-    """The same day of the month, or the month's last if it is too short."""
-    start = np.asarray(days, dtype="datetime64[D]")
-    own = start.astype("datetime64[M]")
-    month = own + np.asarray(months).astype("timedelta64[M]")
-    last = (month + np.timedelta64(1, "M")).astype("datetime64[D]") - np.timedelta64(1, "D")
-    later: Days = np.minimum(month + (start - own), last)
-    return later
 
 
 def funded_on(loans: pd.DataFrame) -> "pd.Series[pd.Timestamp]":
@@ -163,7 +153,7 @@ def faults(loans: pd.DataFrame, day: date) -> "pd.Series[str]":
     return _first_of(loans, rules)
 
 
-def _first_of(loans: pd.DataFrame, rules: "dict[str, pd.Series[bool]]") -> "pd.Series[str]":
+def _first_of(loans: pd.DataFrame, rules: Mapping[str, Any]) -> "pd.Series[str]":
     broken = np.column_stack(list(rules.values()))
     reasons, texts = np.full(len(loans), "", dtype=object), list(rules)
     rows = np.flatnonzero(broken.any(axis=1))

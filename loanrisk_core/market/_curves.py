@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._errors import InputError
 from .._measures import Floats
 from ._bootstrap import ParCurve
-from ._calendar import years_from
+from ._calendar import months_later, years_from
 from ._factors import (
     DRIVERS,
     FLAT,
@@ -45,11 +45,11 @@ class Curves:
         known, self.stand_ins = with_stand_ins(quotes, options or MarketOptions())
         self.day = day
         self.factors = in_order(known.index)
-        self.quotes: Floats = known.to_numpy(np.float64)[None]
+        self.quotes: Floats = np.array([known], dtype=np.float64)
         """[scenario, factor]"""
         self._months = np.array([tenor_months(tenor) for _, tenor in self.factors])
         self._drivers = np.array([driver for driver, _ in self.factors])
-        self._maturities = years_from(day, [day + pd.DateOffset(months=n) for n in self._months])
+        self._maturities = years_from(day, months_later(np.datetime64(day), self._months))
         self._par_curves = {
             driver: ParCurve(
                 self.stand_ins.get(driver, driver),

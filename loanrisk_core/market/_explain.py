@@ -1,5 +1,6 @@
 """A day's P&L on commercial mortgages, by cause."""
 
+import numpy as np
 import pandas as pd
 
 from ._calendar import previous_day
@@ -25,7 +26,7 @@ def explain_pnl(
     loans = loans[(absent == "") & (reason == "") & loans["loan_id"].isin(today.ids)]
     if loans.empty:
         return {}
-    spread = pd.Series(today.spread, today.ids)[loans["loan_id"]].to_numpy()
+    spread = today.spread[pd.Index(today.ids).get_indexer(pd.Index(loans["loan_id"]))]
     opening = CrefLoans.of(loans, before, spread)
     unmoved = Curves(day, history.quotes(eve), history.options)
     aged = CrefLoans.of(loans, unmoved, spread)
@@ -33,9 +34,9 @@ def explain_pnl(
     # Not the projected principal, which holds assumed prepayments that nobody has received.
     received = due["interest"].sum() + (opening.schedule.balance - aged.schedule.balance).sum()
     shifts = sensitivities(aged, unmoved, history.options.shift)
-    moves = history.move(eve, day).to_numpy()[None]
+    moves = np.array([history.move(eve, day)])
     by_factor = pd.Series(shifts.pnl_by_factor(moves)[0], unmoved.factors)
-    by_driver = by_factor[shifts.exposed.any(axis=0)].groupby("driver", sort=False).sum()
+    by_driver = by_factor[shifts.matters].groupby("driver", sort=False).sum()
     full = (aged.values(unmoved.shifted(moves)) - shifts.base).sum()
     return {
         "carry": float(shifts.base.sum() + received - opening.values(before).sum()),

@@ -124,7 +124,7 @@ class MarketHistory:
             for (driver, tenor), name in self.series.items()
             if name in CORPORATE and (driver, tenor) in curves.factors
         }
-        began = self.observed.notna().idxmax().groupby("driver").min()
+        began: dict[Any, Any] = dict(self.observed.notna().idxmax().groupby("driver").min())
         for driver, source in self.options.stand_ins.items():
             if not (curves.has(driver) and curves.has(source)):
                 continue
@@ -160,7 +160,7 @@ class MarketHistory:
             levels = levels.ffill(limit=self.options.stale_days)
         moves = levels.diff(days)
         if self.options.spread_shifts == "relative":
-            spreads = [factor for factor in known.factors if factor[0] in SPREADS]
+            spreads: Any = [factor for factor in known.factors if factor[0] in SPREADS]
             then, now = levels[spreads].shift(days), known._carried[spreads].iloc[-1]
             moves[spreads] = moves[spreads] * now / then.where(then > 0)
         fallbacks = self.options.stand_ins

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import pandas as pd
 
@@ -116,7 +116,7 @@ def _long_table(path: Path, options: tapes.TapeOptions | None) -> pd.DataFrame:
 
 
 def _rate_field(column: str, scale: str) -> tapes.Field:
-    unit = "percent" if scale == "pct" else "fraction"
+    unit: Literal["percent", "fraction"] = "percent" if scale == "pct" else "fraction"
     return tapes.Field(
         column, "number" if scale == "bp" else "rate", blanks=True, unit=unit, missing=("ND",)
     )

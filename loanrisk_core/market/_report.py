@@ -49,7 +49,7 @@ class RiskReport:
     @cached_property
     def stand_in(self) -> str | None:
         """The stand-ins that move any position."""
-        exposed = self.curves.factors[self.simulation.sensitivities.exposed.any(axis=0)]
+        exposed = self.curves.factors[self.simulation.sensitivities.matters]
         return self._named(exposed.unique("driver"))
 
     @property

@@ -34,7 +34,13 @@ class Sensitivities:
     def exposed(self) -> NDArray[np.bool_]:
         """Whether the quote moves the position by more than the bootstrap's own rounding."""
         size = np.maximum(abs(self.base), abs(self.up - self.down).max(axis=1, keepdims=True))
-        return np.maximum(abs(self.up - self.base), abs(self.down - self.base)) > 1e-11 * size
+        moved = np.maximum(abs(self.up - self.base), abs(self.down - self.base))
+        return np.asarray(moved > 1e-11 * size)
+
+    @property
+    def matters(self) -> NDArray[np.bool_]:
+        """By factor, whether it moves any position."""
+        return np.asarray(self.exposed.any(axis=0))
 
     def pnl_by_factor(self, changes: Floats) -> Floats:
         """The gain on all positions together under `changes`, both by [scenario, factor]."""

@@ -163,7 +163,7 @@ class HistoricalSimulation:
     @cached_property
     def _observed(self) -> dict[int, _Replay]:
         # A gap in a series that moves nothing is no reason to lose a day.
-        exposed = self.sensitivities.exposed.any(axis=0)
+        exposed = self.sensitivities.matters
         found = {}
         for days in (1, 10):
             moves = self.history.changes(self.curves, days)

@@ -46,7 +46,7 @@ class Speed:
         ramp = self.convention in ("psa", "sda")
         if not values.size or not np.all((values >= 0) & (values <= (1e5 if ramp else 1))):
             way_out = "Write 150% of the curve as 150." if ramp else "Write 6% as 0.06."
-            raise InputError(f"{self.convention.upper()} {self.value} is out of range. {way_out}")
+            raise InputError(f"{self.convention.upper()} {values} is out of range. {way_out}")
 
     def monthly(self, age: ArrayLike) -> Floats:
         """The SMM or MDR at each `age`, whose last axis is the projected month."""
@@ -77,7 +77,7 @@ def annuity(rate: ArrayLike, periods: ArrayLike) -> Floats:
         np.asarray(rate, np.float64), np.asarray(periods, np.float64)
     )
     paid_off = -np.expm1(-count * np.log1p(rates))
-    return np.divide(paid_off, rates, out=count.copy(), where=rates != 0)
+    return np.asarray(np.divide(paid_off, rates, out=count.copy(), where=rates != 0))
 
 
 def level_payment(balance: ArrayLike, rate: ArrayLike, periods: ArrayLike) -> Floats:

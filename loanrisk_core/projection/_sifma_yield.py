@@ -45,7 +45,7 @@ def average_life(principal: ArrayLike, delay_days: float = 0) -> Floats:
     flows = np.asarray(principal, dtype=np.float64)
     total = flows.sum(axis=-1)
     weighted = flows @ _years(flows, delay_days)
-    return np.divide(weighted, total, out=np.zeros(np.shape(total)), where=total != 0)
+    return np.asarray(weighted / np.where(total == 0, np.inf, total))
 
 
 def _years(flows: Floats, delay_days: float) -> Floats:

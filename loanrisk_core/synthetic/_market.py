@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._measures import Floats
-from ..market._calendar import business_days
-from ..market._cref_terms import months_later
+from ..market._calendar import business_days, months_later
 from ..market._factors import tenor_months
 
 FIRST_DAY = date(2007, 1, 2)
@@ -49,7 +48,7 @@ def synthetic_quotes(last_day: date, random: np.random.Generator) -> pd.DataFram
     days = business_days(FIRST_DAY, last_day)
 
     def along(levels: tuple[float, ...]) -> Floats:
-        return np.interp((days - _TURNS[0]).days, (_TURNS - _TURNS[0]).days, levels)
+        return np.asarray(np.interp((days - _TURNS[0]).days, (_TURNS - _TURNS[0]).days, levels))
 
     shocks = random.standard_t(6, (len(days), len(_COURSES) + 1)) * along(_TURBULENCE)[:, None]
     wander = pd.DataFrame(shocks).ewm(alpha=1 - _PERSISTENCE, adjust=False).mean().to_numpy()

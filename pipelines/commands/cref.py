@@ -45,8 +45,8 @@ def cref(
 def _measure(
     file: Path, series: list[Path], day: date | None, settings: "Settings"
 ) -> "tuple[RiskReport, list[str]]":
-    from loanrisk.resources.deliveries import files_under
     from loanrisk_core import InputError, market
+    from loanrisk_core._paths import files_under
     from loanrisk_core.market._report import RiskReport
 
     records, about_loans = market.read_cref(files_under([file]), settings.tapes)

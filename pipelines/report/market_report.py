@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from loanrisk.assets.desk import desk_close
 from loanrisk.assets.market import market_curves, market_var
 from loanrisk.assets.market_data import DAYS
 from loanrisk.assets.snapshots import snapshot_stage
 from loanrisk.assets.step import Step
+from loanrisk.pipelines.report import desk
 from loanrisk.pipelines.report.blocks import Block, Charts, Figure, Figures, Grid, Section, Text
 from loanrisk.pipelines.report.render import report_stage
 from loanrisk.resources import charts
@@ -17,7 +19,9 @@ from loanrisk_core.market._factors import TITLES, in_order
 _MONEY = "z,.0f"
 _NAMES = {"gvar": "GVaR", "svar": "SVaR"}
 
-var_snapshot = snapshot_stage("market", DAYS, [market_curves, market_var], group="market")
+var_snapshot = snapshot_stage(
+    "market", DAYS, [market_curves, market_var, desk_close], group="market"
+)
 
 
 def _summary(step: Step) -> list[Block]:
@@ -171,8 +175,8 @@ def _grid(
         table.insert(0, "Measure", rows.apply(_title, axis=1))
     special = {"Price": ".3f", "Solver spread": ".3%", "Multiplier": ".2f"}
     special |= dict.fromkeys(("Kupiec p", "Independence p"), ".3f")
-    formats = {name: special.get(name, _MONEY) for name in table.select_dtypes("number")}
-    return Grid(title, table, {str(name): form for name, form in formats.items()}, folded)
+    numbers = map(str, table.select_dtypes("number"))
+    return Grid(title, table, {name: special.get(name, _MONEY) for name in numbers}, folded)
 
 
 def _title(row: pd.Series) -> str:
@@ -191,6 +195,7 @@ SECTIONS = (
     Section("Value at risk", [market_var], lambda step: list(_value_at_risk(step))),
     Section("Sensitivities and stress", [market_var], lambda step: list(_sensitivities(step))),
     Section("Commercial mortgages", [market_var], lambda step: list(_mortgages(step))),
+    *desk.SECTIONS,
     Section("Back-test", [market_var], lambda step: list(_backtest(step))),
     Section("Curves", [market_curves], lambda step: list(_curves(step))),
 )
