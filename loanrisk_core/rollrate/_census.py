@@ -16,9 +16,13 @@ _CURTAILMENT_MONTHS = 24
 _LATEST_SHARE = 0.2
 _UNSEEN = 0.5
 
-_COUNTS = """
+ENDING = "if(state = 'P' and from_months_late > 0 and remaining_months = 0, 'M', state)"
+"""The state for fitting. A late loan that pays off at maturity has matured, and not prepaid."""
+
+_COUNTS = f"""
 select datediff('month', date '1970-01-01', month) as month,
-       from_state, state, from_months_late, coalesce(months_late, 0) as months_late,
+       from_state, state, {ENDING} as ending,
+       from_months_late, coalesce(months_late, 0) as months_late,
        provenance = 'reconstructed' as reconstructed,
        count(*) as moves,
        coalesce(sum(prepaid::decimal(18, 2)), 0)::double as prepaid,
@@ -63,7 +67,7 @@ class Census:
         """Every move that was seen, and from every state a way towards default."""
         counts = self.counts[self.counts["state"] != "X"]
         seen = np.zeros((len(states.live), len(states.names)))
-        ends = outcomes(states, counts["state"], counts["months_late"])
+        ends = outcomes(states, counts["ending"], counts["months_late"])
         np.add.at(seen, (states.of(counts["from_months_late"]), ends), counts["moves"].to_numpy())
         moves = []
         for start, (state, events) in enumerate(zip(states.live, seen, strict=True)):

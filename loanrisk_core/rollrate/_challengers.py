@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import threadpool_limits
 
 from .._compute import Compute
 from .._measures import Floats
@@ -49,8 +48,7 @@ def _fit_learner(roles: Roles, search: Search, kind: str) -> Learner | None:
     shares = np.minimum(_MOST_OF_A_CLASS / classes, 1)
     parts = contest.over_shards(_sample, roles, shares, columns, contest.layout.seed)
     matrix, events = (np.concatenate(each) for each in zip(*parts, strict=True))
-    with threadpool_limits(1, "openmp"):
-        learner = Learner.fit(kind, matrix, events, columns, contest.layout.seed % 2**32)
+    learner = Learner.fit(kind, matrix, events, columns, contest.layout.seed % 2**32)
     return learner.shifted(float(np.log(classes[1] / classes[0] * (~events).sum() / events.sum())))
 
 

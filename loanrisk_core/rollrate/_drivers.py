@@ -14,6 +14,7 @@ from .._measures import Floats
 from ..economy._economy import Economy, month_numbers
 from ..economy._paths import Paths
 from ._states import Indices
+from ._timing import months_of
 
 SERIES_OF = {
     "incentive": "mortgage_rate",
@@ -43,6 +44,7 @@ class Drivers:
     """All that the economic regressors depend on, for each loan at the end of one month."""
 
     coupon: Floats
+    """Where the tape has none, the mortgage rate at issue."""
     ltv: Floats
     """Balance over the property's value, moved by the house price index since issue."""
     forgone: Floats
@@ -69,25 +71,26 @@ class Drivers:
             then, now = (economy.value("house_prices", each, region) for each in (issued, months))
             ltv = unindexed_ltv * then / now
         if "mortgage_rate" in economy.series and len(coupon):
+            coupon = np.where(np.isnan(coupon), economy.value("mortgage_rate", issued), coupon)
             forgone = _forgone(economy, coupon, issued, np.asarray(months))
-        return cls(coupon, ltv, forgone, region, remaining_months)
+        return cls(np.nan_to_num(coupon), ltv, forgone, region, remaining_months)
 
     @classmethod
     def of_pool(cls, pool: pd.DataFrame, economy: Economy, typical_ltv: float) -> Self:
         """The drivers of live loans at the economy's as-of month."""
         now = month_numbers(economy.as_of)
-        remaining = pool["remaining_months"].to_numpy(np.int64)
-        coupon = pool["current_coupon"].to_numpy(np.float64)
+        remaining = months_of(pool["remaining_months"])
+        coupon = pool["current_coupon"].to_numpy(np.float64, na_value=np.nan)
         if not economy:
             none = np.zeros(len(pool))
-            return cls(coupon, none, none, none.astype(np.intp), remaining)
+            return cls(np.nan_to_num(coupon), none, none, none.astype(np.intp), remaining)
         return cls.at(
             economy,
             now,
             issued=now - pool["age"].to_numpy(np.int64),
             region=region_codes(pool, economy),
             coupon=coupon,
-            unindexed_ltv=ltv_per_unit(pool, typical_ltv) * pool["balance"].to_numpy(np.float64),
+            unindexed_ltv=unindexed_ltv(pool, slice(None), pool["balance"].to_numpy(), typical_ltv),
             remaining_months=remaining,
         )
 
@@ -138,10 +141,14 @@ def region_codes(loans: pd.DataFrame, economy: Economy) -> Indices:
     return economy.region_codes(regions)[codes]
 
 
-def ltv_per_unit(loans: pd.DataFrame, typical_ltv: float) -> Floats:
-    """One over the property's value at issue."""
-    ltv = loans["ltv"].astype(np.float64).fillna(typical_ltv)
-    return np.asarray(ltv / loans["original_balance"], dtype=np.float64)
+def unindexed_ltv(
+    loans: pd.DataFrame, chosen: Indices | slice, balances: Floats, typical_ltv: float
+) -> Floats:
+    """Balances of the `chosen` loans, over the property's value at issue."""
+    per_unit = loans["ltv"].astype(np.float64).fillna(typical_ltv) / loans["original_balance"]
+    with np.errstate(invalid="ignore"):
+        ltv = np.asarray(per_unit, dtype=np.float64)[chosen] * balances
+    return np.where(np.isfinite(ltv), ltv, typical_ltv)
 
 
 def _forgone(

@@ -17,13 +17,13 @@ from . import _regressors
 from ._drivers import SERIES_OF, Drivers
 from ._scores import Scores
 from ._states import Indices
-from ._timing import MATURITY_KNOTS, Cells, Timing
+from ._timing import MATURITY_KNOTS, Cells, Timing, months_of
 
 MISSING = "missing"
 
 # An economy that hardly moved must not be given a steep slope for want of a penalty.
 _LEAST_SCALE = {"unemployment": 0.01, "incentive": 0.1, "burnout": 0.1, "current_ltv": 0.05}
-_LOANS_AT_ONCE = 250_000
+_LOANS_AT_ONCE = 100_000
 
 
 class Number(Options):
@@ -38,7 +38,9 @@ class Number(Options):
     """Whether missing values have an indicator too."""
 
     def columns(self, loans: pd.DataFrame) -> Iterator[Floats]:
-        given = pd.to_numeric(_regressors.values(self.name, loans), errors="coerce")
+        given = _regressors.values(self.name, loans)
+        if not pd.api.types.is_numeric_dtype(given):
+            given = pd.to_numeric(given, errors="coerce")
         values = given.to_numpy(np.float64, na_value=np.nan)
         missing = ~np.isfinite(values)
         held = np.clip(values, self.low, self.high)
@@ -46,6 +48,14 @@ class Number(Options):
         yield held
         if self.flagged:
             yield missing.astype(np.float64)
+
+    def effects(self, loans: pd.DataFrame, slopes: Floats) -> Floats:
+        """Slopes [output, own column] applied to loans, as [output, loan]."""
+        values, *flags = self.columns(loans)
+        effects = slopes[:, :1] * values
+        if flags and slopes[:, 1].any():
+            effects += slopes[:, 1:] * flags[0]
+        return effects
 
 
 class Levels(Options):
@@ -59,6 +69,10 @@ class Levels(Options):
         position = {label: index for index, label in enumerate(self.labels)}
         # A missing value has the code -1.
         return np.array([position.get(str(label), 0) for label in (*found, MISSING)])[codes]
+
+    def effects(self, loans: pd.DataFrame, slopes: Floats) -> Floats:
+        """Slopes [output, level] applied to loans, as [output, loan]."""
+        return slopes.take(self.codes(loans), axis=1)
 
 
 class Column(NamedTuple):
@@ -117,13 +131,20 @@ class Encoding(Options):
         """The part of coefficients [column, output] that is fixed at issue, as [loan, output]."""
         loan_terms = np.tile(coefficients[0], (len(pool), 1))
         varying = np.flatnonzero(coefficients[1:].any(axis=0))
-        slopes = np.ascontiguousarray(coefficients[:, varying])
+        slopes = np.ascontiguousarray(coefficients[:, varying].T)
+        regressors = np.array([column.regressor for column in self.columns()])
+        # The penalty leaves most regressors out of most moves, and those cost nothing here.
         for start in range(0, len(pool) if varying.size else 0, _LOANS_AT_ONCE):
             loans = pool.iloc[start : start + _LOANS_AT_ONCE]
-            terms = self.loan_numbers(loans) @ slopes[self.blocks()[0]]
-            for columns in self.loan_levels(loans).T:
-                terms += slopes.take(columns, axis=0)
-            loan_terms[start : start + _LOANS_AT_ONCE, varying] = terms
+            terms = np.repeat(slopes[:, :1], len(loans), axis=1)
+            for each in (*self.numbers, *self.levels):
+                own = slopes[:, regressors == each.name]
+                if outputs := np.flatnonzero(own.any(axis=1)).tolist():
+                    for output, effect in zip(
+                        outputs, each.effects(loans, own[outputs]), strict=True
+                    ):
+                        terms[output] += effect
+            loan_terms[start : start + _LOANS_AT_ONCE, varying] = terms.T
         return loan_terms
 
     def score(
@@ -184,7 +205,7 @@ def pool_profiles(
 ) -> tuple[Indices, Cells]:
     """Each loan's profile, and the profiles at the as-of month."""
     age, term, remaining = (
-        pool[column].to_numpy(np.int64) for column in ("age", "term_months", "remaining_months")
+        months_of(pool[column]) for column in ("age", "term_months", "remaining_months")
     )
     if len(pool) and "issue_month" in pool:
         stands_at = add_months(pool["issue_month"].iloc[0], int(age[0]))

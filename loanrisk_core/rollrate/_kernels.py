@@ -14,7 +14,7 @@ LARGEST_TERM = 200.0
 _compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
 
 
-@_compiled
+@_compiled  # type: ignore[untyped-decorator]
 def add_sums(
     starts: NDArray[np.uint64],
     numbers: Floats,
@@ -119,7 +119,7 @@ def add_sums(
     return float(loss - np.log(product))
 
 
-@_compiled
+@_compiled  # type: ignore[untyped-decorator]
 def fill_log_odds(
     starts: NDArray[np.uint64],
     numbers: Floats,
@@ -155,7 +155,7 @@ def fill_log_odds(
     return filled
 
 
-@_compiled
+@_compiled  # type: ignore[untyped-decorator]
 def descend(
     hessian: Floats, gradient: Floats, penalties: Floats, at: Floats, slack: Floats, sweeps: int
 ) -> bool:

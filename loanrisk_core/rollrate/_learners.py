@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
 
 from .._measures import Floats
 from ._design import Design, Roles
@@ -53,10 +54,10 @@ class Learner:
         return rows, np.concatenate([self.predict(design.matrix(chunk)) for chunk in chunks])
 
 
-def boosted_trees(seed: int) -> Any:
+def boosted_trees(matrix: Floats, events: NDArray[np.bool_], seed: int) -> Any:
     from sklearn.ensemble import HistGradientBoostingClassifier
 
-    return HistGradientBoostingClassifier(
+    trees = HistGradientBoostingClassifier(
         learning_rate=0.08,
         max_iter=200,
         max_leaf_nodes=8,
@@ -68,11 +69,14 @@ def boosted_trees(seed: int) -> Any:
         validation_fraction=0.15,
         random_state=seed,
     )
+    # Folds already run side by side, and OpenMP crawls when its cores are busy.
+    with threadpool_limits(1, "openmp"):
+        return trees.fit(matrix, events)
 
 
 def _fit_trees(matrix: Floats, events: NDArray[np.bool_], seed: int) -> Arrays:
     # scikit-learn has no public view of these trees. A test holds this copy to its predictions.
-    trees = [tree.nodes for (tree,) in boosted_trees(seed).fit(matrix, events)._predictors]
+    trees = [tree.nodes for (tree,) in boosted_trees(matrix, events, seed)._predictors]
     sizes = [len(tree) for tree in trees]
     roots, nodes = np.cumsum([0, *sizes[:-1]]), np.concatenate(trees)
     leaves = nodes["is_leaf"] == 1
@@ -90,7 +94,7 @@ def _predict_trees(arrays: Arrays, matrix: Floats) -> Floats:
     return np.asarray(_sum_of_leaves(np.ascontiguousarray(matrix), *parts))
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
 def _sum_of_leaves(
     matrix: Floats, roots: Indices, children: Indices, features: Indices, values: Floats
 ) -> Floats:

@@ -15,7 +15,7 @@ from ..economy._economy import Economy
 from . import _regressors
 from ._drivers import SERIES_OF
 from ._encoding import MISSING, Encoding, Levels, Number
-from ._timing import AGE_KNOTS, Timing
+from ._timing import AGE_KNOTS, Timing, months_of
 
 _SAMPLE = 100_000
 _TAIL = 0.001
@@ -109,7 +109,11 @@ class Survey:
     def _timing(self, regressors: Sequence[str]) -> Timing:
         if self.loans.empty:
             return Timing()
-        shares = self.loans["term_months"].value_counts(normalize=True).sort_index()
+        shares = (
+            pd.Series(months_of(self.loans["term_months"]))
+            .value_counts(normalize=True)
+            .sort_index()
+        )
         shares = shares.sort_values(ascending=False, kind="stable").head(_MOST_TERMS)
         common = shares.index[shares >= min(_COMMON_TERM, shares.max())].tolist()
         knots = AGE_KNOTS[self.product]

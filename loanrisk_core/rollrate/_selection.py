@@ -18,6 +18,7 @@ PRIOR_SPREAD = 0.5
 # In units of the sampling noise of the gradient, against which a smaller error is invisible.
 _SMALLEST_PENALTY, _TOLERANCE_IN_FOLDS, _FINAL_TOLERANCE = 0.03, 0.02, 1e-4
 _TIE = 1e-4
+_LOSS_FORGONE = 0.02
 
 
 class FoldPath(NamedTuple):
@@ -129,10 +130,13 @@ class Selected(NamedTuple):
 def best_penalty(aucs: Floats, losses: Floats) -> int:
     """The strongest penalty with the best mean AUC, given [fold, penalty] scores.
 
-    AUC cannot see overconfidence, so a fit whose log loss is worse than the constant's is out.
+    AUC sees only the order of the scores, so it would accept a fit that is overconfident or shrunk
+    almost flat. Hence only fits whose log loss is near the best, and no worse than the constant's,
+    may compete.
     """
     mean, loss = np.nanmean(aucs, axis=0), losses.sum(axis=0)
-    mean[loss > loss[0]] = 0
+    gain = loss[0] - loss.min()
+    mean[loss > loss.min() + min(gain, max(_LOSS_FORGONE * gain, 1))] = 0
     return int(np.argmax(mean >= mean.max() - _TIE))
 
 

@@ -13,13 +13,13 @@ from .._history import History
 from .._measures import Floats
 from ..economy._economy import Economy
 from . import _regressors
-from ._census import outcomes
+from ._census import ENDING, outcomes
 from ._design import Design, Roles
-from ._drivers import Drivers, ltv_per_unit, region_codes
+from ._drivers import Drivers, region_codes, unindexed_ltv
 from ._encoding import MISSING, Encoding, distinct
 from ._kernels import EVENT, NON_EVENT, SKIPPED
 from ._states import Indices, Move, States
-from ._timing import MATURITY_KNOTS, Cells
+from ._timing import MATURITY_KNOTS, OPEN_ENDED, Cells, months_of
 
 _PIECE_ROWS, _MOST_PIECES = 250_000, 96
 _WORTH_A_FILE = 50_000
@@ -30,13 +30,13 @@ select row_number() over (order by loan_id) - 1 as loan,
        (md5_number_lower($seed || ':' || loan_id) % $folds)::integer as fold, *
 from loans where loan_id between $first and $last
 """
-_ROWS = """
+_ROWS = f"""
 select loan::integer as loan, datediff('month', date '1970-01-01', month)::integer as month, age,
        coalesce(if(from_state is not null and state != 'X', from_months_late, null), -1)
            as from_months_late,
-       state::enum('C', 'D3', 'D6', 'D6+', 'P', 'D', 'M', 'X') as state,
+       {ENDING}::enum('C', 'D3', 'D6', 'D6+', 'P', 'D', 'M', 'X') as ending,
        coalesce(months_late, 0) as months_late,
-       coalesce(remaining_months, 0) as remaining_months, begin_balance,
+       coalesce(remaining_months, {OPEN_ENDED}) as remaining_months, begin_balance,
        coalesce(loan_months.coupon, chosen.coupon) as coupon
 from loan_months join chosen using (loan_id)
 where loan_months.loan_id between $first and $last
@@ -146,7 +146,7 @@ def load(piece: Piece, layout: Layout) -> Shard:
         loan = moves["loan"].to_numpy(np.intp)
         firsts = np.flatnonzero(np.diff(loan, prepend=-1))
         present = loan[firsts]
-        cell_of_row, cells = distinct(_cells(moves, loans["term_months"].to_numpy(np.int64)[loan]))
+        cell_of_row, cells = distinct(_cells(moves, months_of(loans["term_months"])[loan]))
         design = Design(
             starts=np.append(firsts, len(loan)).astype(np.uint64),
             numbers=np.ascontiguousarray(numbers[present]),
@@ -171,14 +171,14 @@ def economic_values(
     values = np.empty((len(moves), len(encoding.economic)))
     if encoding.economic:
         month = moves["month"].to_numpy(np.int64)
-        owed = moves["begin_balance"].to_numpy(np.float64)
+        owed = moves["begin_balance"].to_numpy(np.float64, na_value=np.nan)
         drivers = Drivers.at(
             economy,
             month - 1,
             issued=month - moves["age"].to_numpy(np.int64),
             region=region_codes(loans, economy)[loan],
-            coupon=moves["coupon"].to_numpy(np.float64),
-            unindexed_ltv=ltv_per_unit(loans, encoding.typical_ltv)[loan] * owed,
+            coupon=moves["coupon"].to_numpy(np.float64, na_value=np.nan),
+            unindexed_ltv=unindexed_ltv(loans, loan, owed, encoding.typical_ltv),
             remaining_months=np.zeros(0, np.int64),
         )
         for column, name in enumerate(encoding.economic):
@@ -198,5 +198,5 @@ def _kinds(layout: Layout, moves: pd.DataFrame, folds: NDArray[np.int32]) -> NDA
         folds = np.arange(len(moves), dtype=np.int32) % layout.folds
     late = moves["month"].to_numpy() > layout.last_early_month
     due = moves["remaining_months"].to_numpy() <= 0
-    ends = outcomes(layout.states, moves["state"], moves["months_late"])
+    ends = outcomes(layout.states, moves["ending"], moves["months_late"])
     return np.ravel_multi_index((folds, late, due, ends), layout.kinds).astype(np.uint16)

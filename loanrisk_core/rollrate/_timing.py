@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from .._measures import Floats
@@ -16,6 +17,9 @@ AGE_KNOTS = {
     "mortgage": (0, 6, 12, 18, 24, 36, 48, 60, 84, 120, 180, 240, 360),
 }
 MATURITY_KNOTS = (24, 12, 6, 3, 1)
+OPEN_ENDED = 999
+"""The term, or the months left, of a loan whose tape does not give them."""
+
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
@@ -93,6 +97,11 @@ class Timing(Options):
         if "season" in self.regressors:
             labels = [f"month {name}" for name in _MONTHS]
             yield "season", labels, cells.month[:, None] % 12 == np.arange(12)
+
+
+def months_of(column: "pd.Series[Any]") -> Integers:
+    """A column of terms, or of months left."""
+    return np.asarray(column.fillna(OPEN_ENDED), dtype=np.int64)
 
 
 def _ramps(values: Integers, knots: tuple[int, ...]) -> tuple[list[str], Floats]:

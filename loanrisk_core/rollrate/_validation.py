@@ -122,7 +122,8 @@ def residuals(contest: Contest, scorer: Scorer) -> pd.DataFrame:
     """Events observed and fitted by month and region."""
     parts = contest.over_shards(_by_month_and_region, scorer, contest.everything())
     table = pd.concat(parts).groupby(["month", "region"], as_index=False)[SUMS].sum()
-    return table.assign(month=table["month"].to_numpy().astype("datetime64[M]"))
+    months = table["month"].to_numpy().astype("datetime64[M]")
+    return table.assign(month=months.astype("datetime64[us]"))
 
 
 def _by_labels(rows: Rows, fits: Sequence[tuple[Scorer, Roles]]) -> tuple[pd.DataFrame, Tally]:
