@@ -1,1 +1,13 @@
+from ._copula import copula as copula
+from ._copula import sensitivities as sensitivities
+from ._creditrisk_plus import cir as cir
+from ._creditrisk_plus import creditrisk_plus as creditrisk_plus
+from ._distribution import LossDistribution as LossDistribution
+from ._dynamic import DynamicPortfolio as DynamicPortfolio
+from ._exposures import Exposures as Exposures
+from ._factors import CIR as CIR
+from ._large_pool import vasicek as vasicek
+from ._multigeneration import MultiGeneration as MultiGeneration
 from ._options import PortfolioOptions as PortfolioOptions
+from ._tranches import tranche_spread as tranche_spread
+from ._vasicek import Vasicek as Vasicek
