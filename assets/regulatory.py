@@ -1,5 +1,120 @@
-"""Stages."""
+"""Capital, reserves, stress losses and the tests of past credit VaR."""
 
-from loanrisk.assets.stage import Stage
+import re
+from typing import TYPE_CHECKING
 
-STAGES: tuple[Stage, ...] = ()
+import pandas as pd
+
+from loanrisk.assets.economy import scenarios_of, supervisory_scenarios
+from loanrisk.assets.partitions import MONTHS
+from loanrisk.assets.pool import backtests, loss_distribution
+from loanrisk.assets.projection import POOL_INPUTS, curves, pool_inputs
+from loanrisk.assets.stage import Measure, Output, Stage, stage
+from loanrisk.assets.step import Step
+from loanrisk.assets.tapes import loan_months
+from loanrisk.resources import charts
+from loanrisk.resources.tables import regulatory as tables
+from loanrisk.resources.tables.pool import BACKTESTS
+from loanrisk.resources.tables.projection import LOAN_RISKS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LEVEL = 0.999
+
+
+@stage(
+    partitions=MONTHS,
+    needs=[loan_months, curves, loss_distribution],
+    tables=[tables.LOAN_CAPITAL],
+    settings=["regulatory"],
+    code=["regulatory", "portfolio"],
+)
+def capital(step: Step) -> Output:
+    """Basel IRB capital of each live loan, and the book's economic capital beside it."""
+    from loanrisk_core.regulatory._capital import irb_capital
+    from loanrisk_core.regulatory._experience import Experience
+
+    history = step.history()
+    terms = history.live_loans()[["loan_id", "months_late", "remaining_months"]]
+    loans, experience = step.table(LOAN_RISKS).merge(terms), Experience.of(history)
+    found = irb_capital(loans, experience, history.product, step.settings.regulatory)
+    totals = found.loans.sum()
+    pool = {(m.measure, m.confidence): m for m in step.part(loss_distribution).measures}
+    var, mean = pool["var", _LEVEL], pool["expected_loss", None]
+    return Output(
+        {tables.LOAN_CAPITAL: loans[["loan_id", "state", "balance"]].join(found.loans)},
+        warnings=found.warnings,
+        facts={
+            "asset_class": found.asset_class,
+            "long_run_pd": found.long_run_pd,
+            "downturn_severity": found.downturn_severity,
+            "loss_share": experience.loss_share,
+        },
+        measures=[
+            Measure("irb_capital", "12m", _LEVEL, float(totals["capital"])),
+            Measure("irb_rwa", "12m", None, float(totals["rwa"])),
+            Measure("irb_expected_loss", "12m", None, float(totals["expected_loss"])),
+            var._replace(measure="economic_capital", value=var.value - mean.value),
+        ],
+    )
+
+
+@stage(
+    partitions=MONTHS,
+    needs=[*POOL_INPUTS, curves, supervisory_scenarios],
+    tables=[tables.LOAN_RESERVES, tables.SCENARIO_RESERVES, tables.STRESS_LOSSES],
+    settings=["regulatory", "economy", "projection"],
+    code=["regulatory", "projection", "rollrate", "economy"],
+)
+def reserves(step: Step) -> Output:
+    """CECL and IFRS 9 reserves weighted over scenarios, and nine-quarter losses under each."""
+    from loanrisk_core.regulatory._reserves import expected_credit_loss
+    from loanrisk_core.regulatory._scenarios import QUARTERS, Pool
+
+    pool, central = Pool(*pool_inputs(step), step.compute), step.table(LOAN_RISKS)
+    found = expected_credit_loss(pool, central, scenarios_of(step), step.settings.regulatory)
+    stress = [quarters.assign(scenario=name) for name, quarters in found.stress.items()]
+    return Output(
+        {
+            tables.LOAN_RESERVES: central[["loan_id", "balance"]].join(found.loans),
+            tables.SCENARIO_RESERVES: found.by_scenario,
+            **({tables.STRESS_LOSSES: pd.concat(stress)} if stress else {}),
+        },
+        warnings=found.warnings,
+        facts={"no_stress_reason": found.no_stress_reason, "series": sorted(pool.series)},
+        charts={"stress": _stress_chart(found.stress)} if stress else {},
+        measures=[
+            Measure("cecl_reserve", "life", None, float(found.loans["cecl"].sum())),
+            Measure("ifrs9_reserve", "life", None, float(found.loans["ifrs9"].sum())),
+            *(
+                Measure(_measure(name), f"{3 * QUARTERS}m", None, float(quarters["loss"].sum()))
+                for name, quarters in found.stress.items()
+            ),
+        ],
+    )
+
+
+@stage(needs=[backtests], tables=[tables.CREDIT_BACKTESTS], code=["regulatory"])
+def credit_backtests(step: Step) -> Output:
+    """Exceptions to past 99% VaR: the traffic light, and Kupiec's and Christoffersen's tests."""
+    from loanrisk_core.regulatory._credit_backtest import credit_statistics
+
+    found = credit_statistics(step.table(BACKTESTS))
+    return Output({} if found.empty else {tables.CREDIT_BACKTESTS: found})
+
+
+def _measure(scenario: str) -> str:
+    return "_".join(["stress_loss", *re.findall(r"\w+", scenario.lower())])
+
+
+def _stress_chart(stress: dict[str, pd.DataFrame]) -> "Axes":
+    chart = charts.axes(
+        "Cumulative loss over today's balance", "Quarter", units=("number", "percent")
+    )
+    for name, quarters in stress.items():
+        chart.plot([0, *quarters["quarter"]], [0, *quarters["loss_rate"]], label=name)
+    return chart
+
+
+STAGES: tuple[Stage, ...] = (capital, reserves, credit_backtests)

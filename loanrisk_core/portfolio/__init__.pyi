@@ -9,5 +9,6 @@ from ._factors import CIR as CIR
 from ._large_pool import vasicek as vasicek
 from ._multigeneration import MultiGeneration as MultiGeneration
 from ._options import PortfolioOptions as PortfolioOptions
+from ._reading import read_exposures as read_exposures
 from ._tranches import tranche_spread as tranche_spread
 from ._vasicek import Vasicek as Vasicek

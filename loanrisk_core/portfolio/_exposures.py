@@ -62,15 +62,15 @@ class Exposures:
             raise InputError(f"id has {len(id)} values for {count} loans. Give one for each.")
 
         def checked(name: str, values: ArrayLike | None, most: float = 1) -> Floats | None:
-            return None if values is None else _column(name, values, count, most, place)
+            return None if values is None else checked_column(name, values, count, most, place)
 
         vars(self).update(
-            exposure=checked("exposure", exposure, most=np.finfo(float).max),
+            exposure=checked("exposure", exposure, most=np.inf),
             pd=checked("pd", pd),
             lgd=checked("lgd", lgd),
             lgd_sd=checked("lgd_sd", lgd_sd),
             rho=checked("rho", rho),
-            pd_sd=checked("pd_sd", pd_sd),
+            pd_sd=checked("pd_sd", pd_sd, most=10),
             weights={name: checked(f"weight_{name}", each) for name, each in weights.items()},
             id=id,
         )
@@ -119,9 +119,10 @@ def concentration(amounts: Floats) -> float:
     return float(np.sum((amounts / total) ** 2)) if total else 0.0
 
 
-def _column(
-    name: str, values: ArrayLike, count: int, most: float, place: Callable[[int], str]
+def checked_column(
+    name: str, values: ArrayLike, count: int, most: float = 1, place: Callable[[int], str] = _row
 ) -> Floats:
+    """A read-only number for each loan, refused unless all lie from 0 to `most`."""
     try:
         given = np.array(values, dtype=np.float64, ndmin=1)
     except (TypeError, ValueError) as error:
@@ -130,10 +131,10 @@ def _column(
         raise InputError(
             f"{name} has {given.size} values for {count} loans. Give one, or one for each loan."
         )
-    rule = "is not between 0 and 1. Write 2% as 0.02"
-    if most > 1:
+    rule = f"is not between 0 and {most:g}. Write 2% as 0.02"
+    if most == np.inf:
         rule = "is not an amount of zero or more. Correct it, or leave the loan out"
-    _refuse(~((given >= 0) & (given <= most)), name, given, rule, place)
+    _refuse(~((given >= 0) & (given <= most) & np.isfinite(given)), name, given, rule, place)
     return np.broadcast_to(given, count)
 
 
