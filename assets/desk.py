@@ -61,6 +61,7 @@ def desk_files(step: Step) -> Output:
             DESK_SIGN_OFFS: sign_off_table(records),
         },
         facts={"instruments": len(records["instruments"]), "trades": len(records["trades"])},
+        warnings=records.warnings,
         slices=digests_by_day(records),
     )
 

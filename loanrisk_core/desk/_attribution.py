@@ -11,6 +11,7 @@ from ..market._curves import Curves
 from ._formats import ASSUMPTIONS
 from ._markets import Quotes
 from ._marks import Pricer
+from ._names import among
 from ._schedule import Schedule, schedule_on
 
 CAUSES = ["carry", "rates", "spread", "paydown", "assumptions", "residual"]
@@ -89,13 +90,13 @@ def _as_signed(pricer: Pricer, priced: Schedule) -> Schedule:
     if sign_off is None:
         return priced
     signed = sign_off.tables["positions"].dropna(subset="price").drop_duplicates("instrument")
-    signed = signed[signed["instrument"].isin(priced.terms.index)].set_index("instrument")
+    signed = signed[among(signed["instrument"], priced.terms.index)].set_index("instrument")
     accrued = signed["accrued"] / 100 * signed["factor"]
     value = signed["price"] / 100 * signed["factor"] + accrued
     signed = signed.assign(accrued=accrued, value=value, spread=signed["spread_bp"] / 1e4)
     terms = priced.terms.copy()
     for name in ["price", "factor", "accrued", "value", "curve", "spread", *ASSUMPTIONS]:
         terms[name] = terms[name].mask(
-            terms.index.isin(signed.index), signed[name].reindex(terms.index)
+            among(terms.index, signed.index), signed[name].reindex(terms.index)
         )
     return Schedule(priced.day, terms, priced.periods)

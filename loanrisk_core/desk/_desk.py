@@ -1,6 +1,6 @@
 """A desk: what it has handed in, valued on any day."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -14,15 +14,17 @@ from ..market._calendar import previous_day
 from ..market._history import MarketHistory
 from ._attribution import attribution
 from ._dates import business_day
+from ._exceptions import exceptions, signed_exceptions
 from ._journal import SignOff
-from ._limits import limit_usage, scopes
+from ._limits import limit_usage
 from ._markets import CurveChoice, Markets
 from ._marks import Pricer
+from ._names import among
 from ._options import DeskOptions
 from ._positions import positions, with_books
 from ._records import Records, in_order, read_delivery
 from ._risk import unit_risk
-from ._trades import activity, in_force, log_faults, net_face, standing
+from ._trades import activity, in_force, net_face, standing
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
@@ -81,8 +83,10 @@ class Desk:
         desk = Desk(records, self.markets, self.options)
         changed = records.repriced_since(self.records)
         if changed is not None and records.sign_offs == self.records.sign_offs:
+            if changed.empty:
+                desk.pricer.schedules.update(self.pricer.schedules)
             for key, units in self._units.items():
-                desk._units[key] = units[~units.index.isin(changed)] if changed else units
+                desk._units[key] = units[~among(units.index, changed)] if len(changed) else units
         return desk
 
     @property
@@ -101,7 +105,7 @@ class Desk:
         """The day as it was signed off or, until it is, as it stands."""
         if sign_off := self.records.sign_off(day, revision):
             tables = {**sign_off.tables}
-            tables["exceptions"] = _exceptions([*self._since(sign_off)], tables["exceptions"])
+            tables["exceptions"] = signed_exceptions(self.records, sign_off)
             return Day(day, sign_off=sign_off, **tables)
         if revision:
             raise InputError(f"{day} has no revision {revision}.")
@@ -119,7 +123,7 @@ class Desk:
         """The price, risk and P&L of 1 of original face of each instrument."""
         wanted = pd.Index(names, dtype="str").unique()
         known = self._units.get((day, choice))
-        missing = wanted if known is None else wanted[~wanted.isin(known.index)]
+        missing = wanted if known is None else wanted[~among(wanted, known.index)]
         if known is None or len(missing):
             curves = self.markets.curves(self.records, day, choice)
             priced = self.pricer.priced(missing, curves)
@@ -166,50 +170,7 @@ class Desk:
         curves = self.markets.curves(self.records, day, choice)
         rows = positions(self.pricer, curves, self.units(names, day, choice), held, done)
         limits = limit_usage(self.records, rows, day)
-        return Day(
-            day, rows, trades, limits, _exceptions([*self._faults(rows, limits, day, choice)])
-        )
-
-    def _faults(
-        self, rows: pd.DataFrame, limits: pd.DataFrame, day: date, choice: CurveChoice
-    ) -> Iterator[tuple[str, str, str]]:
-        for level, column in (("error", "exception"), ("warning", "note")):
-            found = rows[["instrument", column]].dropna().drop_duplicates()
-            yield from ((level, *row) for row in found.itertuples(index=False))
-        for trade, message in log_faults(self.records["trades"], day):
-            yield "error", f"Trade {trade}", message
-        for scope in sorted(set(limits["scope"]) - set(scopes(self.records))):
-            yield "error", f"Limit on {scope}", "No desk, portfolio or book has this name."
-        if len(self.records["books"]):
-            for book in rows["book"][rows["desk"].isna()].unique():
-                yield "warning", f"Book {book}", "It is in no desk, so no desk's limits hold it."
-        for message in self.markets.doubts(
-            self.records, day, choice, set(rows["curve"].dropna().unique())
-        ):
-            yield "warning", "Curves", message
-        last = max((each.day for each in self.records.sign_offs if each.day < day), default=None)
-        if last and last < previous_day(day):
-            yield (
-                "warning",
-                "Sign-off",
-                f"The days after {last} are not signed off. Sign them in order, or changes to "
-                "signed days that came late will be in no day's P&L.",
-            )
-
-    def _since(self, sign_off: SignOff) -> Iterator[tuple[str, str, str]]:
-        opening = self.records.sign_off(previous_day(sign_off.day))
-        if opening and opening.revision != sign_off.heading["opened_from"]:
-            yield (
-                "warning",
-                "Sign-off",
-                f"Revision {opening.revision} of {opening.day} was signed after this day, which "
-                "did not open from it. Correct this day too.",
-            )
-
-
-def _exceptions(found: list[tuple[str, str, str]], *others: pd.DataFrame) -> pd.DataFrame:
-    rows = pd.DataFrame(found, columns=["level", "subject", "message"], dtype="str")
-    return pd.concat([rows, *others]).sort_values("level", kind="stable", ignore_index=True)
+        return Day(day, rows, trades, limits, exceptions(self.pricer, rows, limits, day, choice))
 
 
 def _recent(remembered: dict[Key, Value]) -> dict[Key, Value]:

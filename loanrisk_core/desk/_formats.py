@@ -103,11 +103,12 @@ TRADES = Format(
     (
         Field("trade_id", "id"),
         *_optional("integer", "version"),
-        *_optional("text", "action", "book"),
+        Field("action", aliases=("status",), required=False),
+        *_optional("text", "book"),
         *_optional("date", "trade_date", "settle_date", "entered"),
         Field("instrument", "id", aliases=_NAMES, required=False),
         Field("face", "number", aliases=("notional", "quantity", "original_face"), required=False),
-        Field("side", aliases=("direction", "buy_sell"), required=False),
+        Field("side", aliases=("direction", "buy_sell", "b_s"), required=False),
         *_optional("text", "price", "counterparty", "trader"),
     ),
     rules=(
@@ -117,6 +118,12 @@ TRADES = Format(
                 & rows[["trade_date", "book", "instrument", "face", "price"]].isna().any(axis=1)
             ),
             "a trade needs trade_date, book, instrument, face and price",
+        ),
+        (
+            lambda rows: (
+                rows["side"].isna() & (rows["action"] != "cancel") & rows["side"].notna().any()
+            ),
+            "the side is blank, though other rows have one",
         ),
         (
             lambda rows: (rows["side"] == "buy") & (rows["face"] < 0),
@@ -142,7 +149,8 @@ INSTRUMENTS = Format(
     (
         _INSTRUMENT,
         Field("product"),
-        *_optional("text", "description", "currency", "curve", "day_count", "pool_book"),
+        *_optional("text", "description", "curve", "day_count", "pool_book"),
+        Field("currency", aliases=("ccy",), required=False),
         *_optional("rate", "coupon", "margin", "gross_coupon", "pays_from", "pays_to"),
         *_optional("date", "start", "maturity", "call_date", "settle_date"),
         *_optional("month", "pool_month"),

@@ -7,6 +7,7 @@ from ..market._calendar import years_from
 from ..market._cref import CrefLoans, screened
 from ..market._curves import Curves
 from ._dates import as_days, days_between, months_later
+from ._names import among
 from ._periods import Periods
 from ._reading import Tables, no_rows
 
@@ -17,7 +18,7 @@ def cref_periods(
     terms: pd.DataFrame, records: pd.DataFrame, curves: Curves
 ) -> tuple[list[Periods], "pd.Series[str]"]:
     """Payments net of the service fee, and the fault of each loan that has no schedule."""
-    loans, absent, reason = screened(records[records["loan_id"].isin(terms.index)], curves)
+    loans, absent, reason = screened(records[among(records["loan_id"], terms.index)], curves)
     faults = absent.where(absent != "", reason).set_axis(pd.Index(loans["loan_id"]))
     loans = loans[(faults == "").to_numpy()].reset_index(drop=True)
     faults = faults.reindex(terms.index, fill_value="it is not reported yet")

@@ -1,6 +1,6 @@
 """From marks to prices. A price is clean, per 100 of current face, in the instrument's currency."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
@@ -12,11 +12,13 @@ from ..market._factors import DRIVERS
 from ._formats import METHODS
 from ._journal import PAGE
 from ._markets import Markets
+from ._names import among
 from ._options import DeskOptions
 from ._records import Records
 from ._schedule import Reasons, Schedule, first_reason, schedule_on, terms_on
 
 _LONGEST_CHAIN = 4
+_WORTH_KEEPING = 200
 _WIDEST_TREASURY_SPREAD = 0.01
 
 
@@ -25,9 +27,17 @@ class Pricer:
     records: Records
     markets: Markets
     options: DeskOptions
+    schedules: dict[tuple[object, ...], Schedule] = field(default_factory=dict)
+    """Small ones, which benchmarks and late trades ask for again and again."""
 
     def schedule(self, names: pd.Index, day: date) -> Schedule:
-        return schedule_on(self.records, self.markets, terms_on(self.records, names, day), day)
+        key = (day, *names) if len(names) <= _WORTH_KEEPING else ()
+        if key in self.schedules:
+            return self.schedules[key]
+        schedule = schedule_on(self.records, self.markets, terms_on(self.records, names, day), day)
+        if key:
+            self.schedules[key] = schedule
+        return schedule
 
     def priced(self, names: pd.Index, curves: Curves, chain: int = 0) -> Schedule:
         """The schedule on the day of `curves`, whose terms gain the `price`, the `value` of 1 of
@@ -65,7 +75,7 @@ class Pricer:
 
     def _last_marks(self, names: pd.Index, day: date) -> pd.DataFrame:
         rows = self.records["marks"]
-        rows = rows[rows["instrument"].isin(names) & (rows["date"] <= pd.Timestamp(day))]
+        rows = rows[among(rows["instrument"], names) & (rows["date"] <= pd.Timestamp(day))]
         rows = rows[rows[METHODS].notna().any(axis=1)]
         best_first = dict.fromkeys(
             [PAGE, *(source.lower() for source in self.options.price_sources)]
@@ -127,7 +137,7 @@ class Pricer:
         self, benchmarks: "pd.Series[str]", curves: Curves, chain: int
     ) -> "pd.Series[float]":
         """The price of each benchmark: an instrument, a quoted index, or a blend of those."""
-        blends = self.records["blends"][self.records["blends"]["blend"].isin(benchmarks)]
+        blends = self.records["blends"][among(self.records["blends"]["blend"], benchmarks)]
         names = pd.Index(pd.concat([benchmarks, blends["instrument"]]).unique())
         terms, quoted = (
             self.priced(names, curves, chain + 1).terms,

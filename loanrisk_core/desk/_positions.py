@@ -1,5 +1,6 @@
 """The position blotter: trades times the figures of one unit of each instrument, in dollars."""
 
+from collections.abc import Iterable
 from datetime import date
 
 import numpy as np
@@ -75,13 +76,23 @@ def positions(
     return with_books(pricer, rows[~repaid].reset_index())
 
 
-def changed_rows(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
-    """The positions of `after` whose figures differ, to the cent, from those of `before`."""
-    figures = ["face", "market_value", "dv01", "cr01", "pnl"]
-    new = after.set_index(POSITION)[figures]
-    old = before.set_index(POSITION)[figures].reindex(new.index, fill_value=0.0)
-    same = ((new - old).abs() < 0.005) | (new.isna() & old.isna())
-    return after[~same.all(axis=1).to_numpy()]
+def changed_rows(before: pd.DataFrame, after: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
+    """The positions of `after` that are new, or differ from those of `before` in `columns`."""
+    place = pd.MultiIndex.from_frame(before[POSITION]).get_indexer(
+        pd.MultiIndex.from_frame(after[POSITION])
+    )
+    old = before.reset_index(drop=True).reindex(place).set_axis(after.index)
+    differs = place < 0
+    for name in columns:
+        if after[name].dtype == np.float64:
+            differs |= ~np.isclose(
+                old[name].to_numpy(), after[name].to_numpy(), 0, 1e-6, equal_nan=True
+            )
+        else:
+            differs |= (
+                old[name].ne(after[name]) & (old[name].notna() | after[name].notna())
+            ).to_numpy()
+    return after[differs]
 
 
 def with_books(pricer: Pricer, rows: pd.DataFrame) -> pd.DataFrame:

@@ -27,16 +27,32 @@ _TYPES = {
 _PRICES = ("price", "pay_up")
 
 
-def read_file(path: Path, options: "tapes.TapeOptions | None" = None) -> Tables:
+class FileTables(dict[str, pd.DataFrame]):
+    warning = ""
+    """About columns that were passed over, one of which may be a side or a currency misnamed."""
+
+
+def read_file(path: Path, options: "tapes.TapeOptions | None" = None) -> FileTables:
     """A desk file, whose kind is known by its columns."""
-    header = {tapes.plain_name(name) for name in tapes.read_header(path, options)}
+    header = {tapes.plain_name(name): name for name in tapes.read_header(path, options)}
+    kind = _kind(path, set(header))
+    form = FORMATS[kind]
+    rows = tapes.read_table(path, form.fields, options)
+    lines = rows.pop("source_line")
+    rows = _checked(form, rows, lambda row: f"{path.name} line {lines[row]}")
+    tables = FileTables({kind: _without_repeats(form, rows, lines, path)})
+    used = {key for field in form.fields for key in field.keys}
+    if unused := [name for key, name in header.items() if key not in used]:
+        title = kind.replace("_", " ")
+        tables.warning = f"These columns of the desk's {title} are not used: {', '.join(unused)}."
+    return tables
+
+
+def _kind(path: Path, header: set[str]) -> str:
     for kind, form in FORMATS.items():
         present = {field.name for field in form.fields if header.intersection(field.keys)}
         if present.issuperset(form.signature):
-            rows = tapes.read_table(path, form.fields, options)
-            lines = rows.pop("source_line")
-            rows = _checked(form, rows, lambda row: f"{path.name} line {lines[row]}")  # noqa: B023
-            return {kind: _without_repeats(form, rows, lines, path)}
+            return kind
     known = "; ".join(f"{kind} ({', '.join(form.signature)})" for kind, form in FORMATS.items())
     raise InputError(f"{path.name} is no kind of desk file. Each is known by its columns: {known}.")
 

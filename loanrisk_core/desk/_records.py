@@ -9,7 +9,8 @@ import pandas as pd
 from .. import tapes
 from ._formats import FORMATS
 from ._journal import SignOff, is_journal, is_sign_off, read_journal
-from ._reading import Tables, no_rows, read_file
+from ._names import among
+from ._reading import FileTables, Tables, no_rows, read_file
 from ._trades import trade_log
 
 Delivered = Tables | SignOff
@@ -53,6 +54,11 @@ class Records:
             self._joined[kind] = trade_log(rows) if kind == "trades" else rows
         return self._joined[kind]
 
+    @property
+    def warnings(self) -> list[str]:
+        files = (each for each in self.deliveries if isinstance(each, FileTables))
+        return [*dict.fromkeys(each.warning for each in files if each.warning)]
+
     def rows(self, kind: str) -> pd.DataFrame:
         """The rows of a kind as they were read, less those that were replaced."""
         pieces, key = self._pieces[kind] or [no_rows(kind)], list(FORMATS[kind].key)
@@ -64,10 +70,10 @@ class Records:
         return rows[delivery == last].reset_index(drop=True)
 
     def latest(
-        self, kind: str, name: str, day: date, dated: str = "date", among: pd.Index | None = None
+        self, kind: str, name: str, day: date, dated: str = "date", only: pd.Index | None = None
     ) -> pd.DataFrame:
         """For each `name`, its rows of the last date up to `day`. Undated rows come before all."""
-        rows = self[kind] if among is None else self[kind][self[kind][name].isin(among)]
+        rows = self[kind] if only is None else self[kind][among(self[kind][name], only)]
         rows = rows[~(rows[dated] > pd.Timestamp(day))]
         when = rows[dated].fillna(pd.Timestamp(date.min))
         return rows[when == when.groupby(rows[name]).transform("max")].set_index(name)
@@ -80,14 +86,20 @@ class Records:
     def plus(self, tables: Tables) -> "Records":
         return Records([*self.deliveries, tables], self)
 
-    def repriced_since(self, earlier: "Records") -> set[str] | None:
+    def repriced_since(self, earlier: "Records") -> pd.Index | None:
         """The instruments whose price or risk may differ from `earlier`; None for all."""
         if any(self._differing(earlier, kind) for kind in _OF_ANY_INSTRUMENT):
             return None
         pieces = [piece for kind in _OF_ONE_INSTRUMENT for piece in self._differing(earlier, kind)]
-        changed = {name for piece in pieces for name in piece["instrument"].unique()}
-        marks = self["marks"]
-        return changed and changed | set(marks["instrument"][marks["benchmark"].notna()])
+        if not pieces:
+            return pd.Index([], dtype="str")
+        marks, blends = self["marks"], self["blends"]
+        followers = pd.concat([marks["instrument"], blends["blend"]])
+        leaders = pd.concat([marks["benchmark"], blends["instrument"]])
+        changed = pd.Index(pd.concat(piece["instrument"] for piece in pieces)).unique()
+        while len(more := followers[among(leaders, changed) & ~among(followers, changed)]):
+            changed = changed.append(pd.Index(more.unique()))
+        return changed
 
     def _differing(self, other: "Records", kind: str) -> list[pd.DataFrame]:
         ours, theirs = self._pieces[kind], other._pieces[kind]

@@ -33,7 +33,7 @@ def unit_risk(priced: Schedule, curves: Curves, records: Records) -> pd.DataFram
     risk = pd.DataFrame(gains[:, :-1] @ buckets, terms.index, KEY_RATES).assign(dv01=gains[:, -1])
 
     size = terms["value"].where(terms["product"] != "swap", terms["factor"])
-    given = records.latest("key_rates", "instrument", priced.day, among=terms.index)
+    given = records.latest("key_rates", "instrument", priced.day, only=terms.index)
     if len(given):
         durations = _buckets(pd.Index(given["tenor"])) * given[["duration"]].to_numpy()
         sums = pd.DataFrame(durations, given.index, KEY_RATES).groupby(level=0).sum()

@@ -19,6 +19,7 @@ from ._dates import Days, as_days, month_number
 from ._formats import ASSUMPTIONS
 from ._loans import cref_periods
 from ._markets import Markets
+from ._names import among
 from ._periods import Periods
 from ._records import Records
 
@@ -42,7 +43,7 @@ def terms_on(records: Records, names: pd.Index, day: date) -> pd.DataFrame:
     """Terms with their defaults, and the assumptions in force on `day`. Empty for unknown names."""
     terms = records["instruments"].set_index("instrument").reindex(names)
     marks = records["marks"]
-    marks = marks[marks["instrument"].isin(names) & (marks["date"] <= pd.Timestamp(day))]
+    marks = marks[among(marks["instrument"], names) & (marks["date"] <= pd.Timestamp(day))]
     changed = marks.sort_values("date", kind="stable").groupby("instrument")[ASSUMPTIONS].last()
     terms[ASSUMPTIONS] = changed.reindex(names).fillna(terms[ASSUMPTIONS])
     product = terms["product"]
@@ -146,7 +147,7 @@ def schedule_on(
     """`flows_of` asks for the supplied cash flows that were in force on another day."""
     today = pd.Timestamp(day)
     flows = records.latest("cash_flows", "instrument", flows_of or day, "as_of", terms.index)
-    reported = records.latest("factors", "instrument", day, among=terms.index).reindex(terms.index)
+    reported = records.latest("factors", "instrument", day, only=terms.index).reindex(terms.index)
     forward = terms["settle_date"].where(terms["product"] == "tba")
     terms = terms.assign(
         owner=np.arange(len(terms)),
@@ -192,8 +193,8 @@ def _kinds(terms: pd.DataFrame, supplied: pd.Index, loans: "pd.Series[str]") -> 
     dated = terms["maturity"].notna() & terms["coupon"].fillna(terms["margin"]).notna()
     holds = [
         terms["product"] == "swap",
-        terms.index.isin(supplied),
-        (terms["product"] == "cref") & terms.index.isin(loans),
+        among(terms.index, supplied),
+        (terms["product"] == "cref") & among(terms.index, loans),
         terms["term_months"].notna() & terms["pool_book"].isna(),
         dated & terms["pool_book"].isna() & ~terms["product"].isin(["mbs", "whole_loan", "cref"]),
     ]

@@ -5,6 +5,8 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from ._names import among
+
 POSITION = ["book", "instrument"]
 TERMS = ["trade_id", "trade_date", *POSITION, "face", "price"]
 """What a trade must keep for an amendment to leave positions and P&L as they were."""
@@ -68,7 +70,7 @@ def log_faults(log: pd.DataFrame, day: date) -> list[tuple[str, str]]:
     known = log[~(log["entered"] > pd.Timestamp(day))]
     repeated = known[known.duplicated("trade_id", keep=False) | (known["action"] == "cancel")]
     cancelling = repeated["action"] == "cancel"
-    orphans = repeated[cancelling & ~repeated["trade_id"].isin(repeated["trade_id"][~cancelling])]
+    orphans = repeated[cancelling & ~among(repeated["trade_id"], repeated["trade_id"][~cancelling])]
     last = repeated.groupby("trade_id")["order"].transform("max") == repeated["order"]
     versions = repeated[~cancelling & last].drop_duplicates(TERMS)
     # Amendments without numbers follow each other by their dates.

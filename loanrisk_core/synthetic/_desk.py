@@ -279,7 +279,9 @@ class _Desk:
             clean_up=0.1,
             timing="call",
         )
-        self.mark(name, price="100.25", benchmark="Short blend", beta=0.5)
+        self.mark(
+            name, price=f"{self.random.uniform(99.1, 99.5):.3f}", benchmark="Short blend", beta=0.5
+        )
         self.hold(name, "ABS")
 
     def add_cmbs(self, number: int) -> None:

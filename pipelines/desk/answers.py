@@ -1,6 +1,7 @@
 """What the page may ask. Each question is a model whose `answer` is JSON, or a workbook."""
 
 import io
+import uuid
 from datetime import date
 from typing import Any, Literal
 
@@ -19,6 +20,9 @@ from loanrisk_core.desk._scratch import NEW_SWAPS, Pad, Row, Scratch
 from loanrisk_core.market._calendar import FIRST_DAY, LAST_DAY
 
 Json = dict[str, Any]
+
+_EFFECTS = ("face", "market_value", "dv01", "cr01", "pnl")
+_REMEMBERED_ANSWERS = 4
 
 
 class Question(BaseModel):
@@ -40,6 +44,9 @@ class OnDay(Question):
 
 
 class Positions(OnDay):
+    since: str = ""
+    """The `token` of the last answer that the page has, so that it is sent only what changed."""
+
     def answer(self, live: LiveDesk) -> Json:
         desk, day = live.desk, self.figures(live)
         signed = day.sign_off and (
@@ -56,10 +63,23 @@ class Positions(OnDay):
             "alert": f"Not in these figures: {live.refused[0]}{others}" if live.refused else None,
             "totals": totals(day.positions),
             "scopes": scopes(desk.records),
-            "positions": day.positions,
+            **self._rows(live, day.positions),
             "limits": day.limits.to_dict("records"),
             "exceptions": live.exceptions(day),
         }
+
+    def _rows(self, live: LiveDesk, rows: pd.DataFrame) -> Json:
+        earlier, token = live.sent.get(self.since), uuid.uuid4().hex
+        live.sent = dict([*live.sent.items(), (token, rows)][-_REMEMBERED_ANSWERS:])
+        if earlier is not None and earlier.columns.equals(rows.columns):
+            new = len(changed_rows(earlier, rows, ()))
+            if len(earlier) + new == len(rows):
+                return {
+                    "token": token,
+                    "patch": True,
+                    "positions": changed_rows(earlier, rows, rows.columns),
+                }
+        return {"token": token, "patch": False, "positions": rows}
 
 
 class Trades(OnDay):
@@ -105,13 +125,17 @@ class OfPad(OnDay):
 
 
 class Try(OfPad):
+    scope: str = FIRM
+    """The one that the trader is hedging, which is shown if the pad touches it."""
+
     def answer(self, live: LiveDesk) -> Json:
         scratch = self.scratch(live)
         lines = scratch.entered(self.pad)
         tried = scratch.trying(lines)
         before, after = (each.desk.computed(each.day, each.curves) for each in (scratch, tried))
-        moved = changed_rows(before.positions, after.positions)
-        books = sorted(moved["book"].unique())
+        moved = changed_rows(before.positions, after.positions, _EFFECTS)
+        touched = self.scope != FIRM and len(within(moved, self.scope))
+        nearest = [self.scope] if touched else sorted(moved["book"].unique())
         limits = after.limits[(after.limits["used"] - before.limits["used"]).abs() > 0.5]
         problems = [
             *(moved["instrument"] + ": " + moved["exception"].fillna(moved["note"]))
@@ -127,7 +151,7 @@ class Try(OfPad):
                     "before": totals(within(before.positions, scope)),
                     "after": totals(within(after.positions, scope)),
                 }
-                for scope in (*books[:1] * (len(books) == 1), FIRM)
+                for scope in (*nearest[:1], FIRM)
             ],
             "positions": moved.head(30),
             "limits": limits.to_dict("records"),

@@ -40,6 +40,8 @@ class LiveDesk:
         """Changes whenever the page should ask again."""
         self.refused: list[str] = []
         """Why files that have arrived are not in the figures."""
+        self.sent: dict[str, pd.DataFrame] = {}
+        """The positions that pages were last sent, by token."""
         self.settings = Settings()
         self._desk: Desk | None = None
         self._obstacle = ""

@@ -2,7 +2,7 @@
 //
 // A view is { columns, filters: [[column, text]], groups, across, sort, search }.
 
-import { COLUMNS } from "./columns.js";
+import { COLUMNS, whole } from "./columns.js";
 import { button, element, offer } from "./dom.js";
 import { complain, download, shared } from "./server.js";
 import { compare, condition, flatten, layout, select, total, tree } from "./shaping.js";
@@ -57,6 +57,7 @@ export class Grid {
       table.setColumns(this.definitions(columns));
       table.setSort(sort.filter(({ column }) => table.getColumns().some((c) => c.getField() === column)));
     }
+    if (this.pivot) this.holder.style.height = `${Math.min(420, 60 + 25 * flatten(this.shaped, []).length)}px`;
     await table.replaceData(this.shaped);
   }
 
@@ -102,18 +103,20 @@ export class Grid {
     const heading = {
       field: "heading",
       title: this.view.groups.map((name) => COLUMNS[name].title).join(" › "),
-      width: 150,
+      width: 170,
     };
     const totalled = columns.some((column) => column.sum);
     return [...(grouped ? [heading] : []), ...columns].map((column, index) => {
-      const formatter = (cell) => written(column, cell.getValue(), cell.getData());
+      // Under a group's heading, a row is named by its instrument.
+      const value = (row) => row[column.field] ?? (column === heading ? row.instrument : null);
+      const formatter = (cell) => written(column, value(cell.getData()), cell.getData());
+      const longest = Math.max(column.title.length, whole(this.total[column.field] ?? 0).length);
       const sum = () => (index || column.sum ? this.total[column.field] : "Total");
       return {
         field: column.field,
         title: column.title,
         titleFormatter: () => element("span", {}, column.title),
-        width: column.width,
-        minWidth: column.width ? 40 : 84,
+        width: Math.max(column.width, 8 * longest + 14),
         frozen: index === 0,
         hozAlign: column.write ? "right" : "left",
         headerHozAlign: column.write ? "right" : "left",

@@ -38,9 +38,10 @@ function choose(change) {
 async function refresh() {
   const turn = ++asked;
   try {
-    const desk = await ask("positions", shared.choice);
+    const desk = await ask("positions", { ...shared.choice, since: shared.desk?.token });
     if (turn !== asked) return;
     for (const name of ["positions", "exceptions"]) desk[name] = records(desk[name]);
+    if (desk.patch) desk.positions = patched(shared.desk.positions, desk.positions);
     shared.desk = desk;
     say($("#alert"), desk.alert);
     document.body.classList.remove("outdated");
@@ -51,6 +52,13 @@ async function refresh() {
   } catch (error) {
     if (turn === asked) outdated(error);
   }
+}
+
+function patched(rows, changes) {
+  const key = ({ book, instrument }) => `${book}\n${instrument}`;
+  const byKey = new Map([...rows, ...changes].map((row) => [key(row), row]));
+  const keys = byKey.size > rows.length ? [...byKey.keys()].sort() : [...byKey.keys()];
+  return keys.map((each) => byKey.get(each));
 }
 
 function outdated(error) {

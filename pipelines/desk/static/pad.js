@@ -118,7 +118,8 @@ export async function tryPad() {
     const hint = "Click a row, then try a trade, a mark, a hedge or a roll. Nothing counts until it is booked.";
     return $("#pad-result").replaceChildren(element("p", { className: "soft" }, hint));
   }
-  const result = await askToday("try", { pad }).catch((error) => say(message, error.message));
+  const scope = forms.hedge.elements.scope.value;
+  const result = await askToday("try", { pad, scope }).catch((error) => say(message, error.message));
   if (turn !== asked) return;
   $("#book").disabled = !result;
   $("#pad-result").replaceChildren(lines(result), ...(result ? effects(result) : []));

@@ -31,7 +31,8 @@ export function records({ columns, data }) {
   return data.map((cells) => {
     const row = {};
     columns.forEach((name, index) => (row[name] = cells[index]));
-    row.text = cells.filter((cell) => typeof cell === "string").join("\n").toLowerCase();
+    const texts = cells.filter((cell) => typeof cell === "string");
+    row.text = texts.join("\n").toLowerCase().replace(/ {2,}/g, " ");
     return row;
   });
 }

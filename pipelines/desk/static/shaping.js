@@ -26,12 +26,12 @@ export function condition(name, text) {
   return tests.includes(null) ? null : (row) => tests.some((test) => test(row[name]));
 }
 
-/** The rows that pass every filter and hold every word of the search. */
+/** The rows that pass every filter and hold the search, or each of its parts between commas. */
 export function select(rows, filters, search) {
-  const words = search.toLowerCase().split(/\s+/).filter(Boolean);
+  const parts = search.toLowerCase().split(",").map((part) => part.trim().replace(/\s+/g, " "));
   const tests = filters.map(([name, text]) => condition(name, text));
   return rows.filter(
-    (row) => words.every((word) => row.text.includes(word)) && tests.every((test) => test(row)),
+    (row) => parts.every((part) => row.text.includes(part)) && tests.every((test) => test(row)),
   );
 }
 
@@ -48,7 +48,6 @@ export function layout(rows, { columns, across }) {
       ...column,
       field: `${column.name}_of_${index}`,
       title: plain.length > 1 ? `${column.title} ${value}` : value,
-      width: undefined,
       only: (row) => label(row[across]) === value,
     })),
     column,
