@@ -15,6 +15,7 @@ from loanrisk.assets.market_data import (
     market_history,
     market_history_of,
 )
+from loanrisk.assets.projection import curves
 from loanrisk.assets.stage import Check, Measure, Output, Stage, stage
 from loanrisk.assets.step import Step
 from loanrisk.resources.tables.desk import (
@@ -24,6 +25,7 @@ from loanrisk.resources.tables.desk import (
     DESK_SIGN_OFFS,
     DESK_TRADES,
 )
+from loanrisk.resources.tables.projection import CASH_FLOWS
 from loanrisk_core import desk, market
 
 if TYPE_CHECKING:
@@ -38,6 +40,7 @@ _EXPOSURES = "exposures.npz"
     group="desk",
     only_with="desk",
     feeds=["desk"],
+    needs=[curves],
     tables=[DESK_TRADES, DESK_SIGN_OFFS],
     settings=["tapes"],
     code=["desk", "tapes"],
@@ -46,10 +49,13 @@ def desk_files(step: Step) -> Output:
     """Instruments, trades, marks, limits and sign-offs, with later deliveries over earlier ones."""
     from loanrisk_core.desk._formats import FORMATS
     from loanrisk_core.desk._history import digests_by_day, sign_off_table
+    from loanrisk_core.desk._loans import pool_cash_flows
     from loanrisk_core.desk._records import Records, in_order, read_delivery
 
     paths = in_order(step.files("desk"))
     records = Records([read_delivery(path, step.settings.tapes) for path in paths])
+    pools = pool_cash_flows(records["instruments"], step.table(CASH_FLOWS))
+    records = Records([pools, *records.deliveries], records)
     for kind in FORMATS:
         if len(rows := records.rows(kind)):
             rows.to_parquet(step.folder / f"{kind}.rows.parquet", index=False)

@@ -128,7 +128,7 @@ class Desk:
             curves = self.markets.curves(self.records, day, choice)
             priced = self.pricer.priced(missing, curves)
             pnl = attribution(self.pricer, priced, self.markets.quotes(self.records, day, choice))
-            fresh = pd.concat([priced.terms, unit_risk(priced, curves, self.records), pnl], axis=1)
+            fresh = pd.concat([priced.terms, unit_risk(priced, curves, self.pricer), pnl], axis=1)
             known = fresh if known is None or known.empty else pd.concat([known, fresh])
             self._units = {**_recent(self._units), (day, choice): known}
         return known.reindex(wanted)

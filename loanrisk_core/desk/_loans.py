@@ -61,8 +61,8 @@ def cref_periods(
 def pool_cash_flows(instruments: pd.DataFrame, projected: pd.DataFrame) -> Tables:
     """The cash flows of whole-loan pools, as if they had been supplied.
 
-    `projected` has `book, as_of, month, interest, principal, loss`. A pool's face is its book's
-    balance at the end of the as-of month, and each month's cash comes on the month's last day.
+    `projected` is the warehouse's `cash_flows`. A pool's face is a share of its book's balance at
+    the end of the as-of month, and each month's cash comes on the month's last day.
     """
     pools = instruments[["instrument", "pool_book", "pool_month", "original_face"]].dropna(
         subset="pool_book"
@@ -71,6 +71,9 @@ def pool_cash_flows(instruments: pd.DataFrame, projected: pd.DataFrame) -> Table
         {"book": "str", "as_of": "datetime64[s]", "month": "datetime64[s]"}
     )
     rows = pools.merge(projected, left_on=["pool_book", "pool_month"], right_on=["book", "as_of"])
+    rows["principal"] = rows["scheduled_principal"] + rows["prepaid"] + rows["recovery"]
+    # A default leaves the face at once, and what is recovered later is a loss taken back.
+    rows["loss"] = rows["defaulted"] - rows["recovery"]
     balance = (rows["principal"] + rows["loss"]).groupby(rows["instrument"]).transform("sum")
     scale = rows["original_face"].fillna(100) / balance
     flows = (

@@ -59,8 +59,8 @@ class Pricer:
         spread = spread.mask(solving, schedule.spreads(curves, curve, value.where(solving)))
 
         priced = terms.assign(price=price, value=value, curve=curve, spread=spread)
-        faults = ((h & factor.notna(), t) for h, t in self._faults(priced, marks, curves))  # type: ignore[operator]
-        exception = terms["exception"].fillna(first_reason(names, faults))
+        faults = first_reason(names, self._faults(priced, marks, curves))
+        exception = terms["exception"].fillna(faults.where(factor.notna()))
         priced.loc[exception.notna(), ["price", "value", "spread"]] = np.nan
         note = first_reason(names, self._doubts(priced, marks)).where(
             exception.isna() & factor.notna()
@@ -145,7 +145,7 @@ class Pricer:
         )
         index = quoted["price"].where(quoted["age"] <= self.options.stale_mark_days)
         prices = terms["price"].where(terms["product"].notna(), index)
-        shares = blends.assign(share=blends["weight"] * blends["instrument"].map(prices))
+        shares = blends.assign(share=blends["weight"] * prices[blends["instrument"]].to_numpy())
         sums = shares.groupby("blend")[["share", "weight"]].sum(skipna=False)
         prices[sums.index] = sums["share"].where((sums["weight"] - 1).abs() < 1e-3) / sums["weight"]
         return benchmarks.map(prices).astype(np.float64)

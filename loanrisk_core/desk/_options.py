@@ -13,4 +13,4 @@ class DeskOptions(Options):
     stale_mark_days: int = Field(5, ge=0)
     """Calendar days after which a trader's price or an exchange rate is flagged as stale."""
     expired_mark_days: int = Field(35, ge=0)
-    """Calendar days after which it is no longer used, so that the position has no value."""
+    """Calendar days after which either is no longer used, nor supplied key-rate durations."""

@@ -37,7 +37,8 @@ def positions(
 
     def times(amount: "pd.Series[float]", figure: "pd.Series[float]") -> "pd.Series[float]":
         """Nothing held is worth nothing, whether or not it has a price."""
-        return (amount * figure).mask(amount == 0, 0.0)
+        face = amount.to_numpy()
+        return pd.Series(np.where(face == 0, 0.0, face * figure.to_numpy()), index)
 
     rows = unit[_DESCRIBED].assign(
         opening_face=opening,

@@ -1,6 +1,7 @@
 """Rows of one kind, checked and typed, from a file or from what was entered on the page."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -69,6 +70,7 @@ def read_entered(entered: Mapping[str, Rows], place: str) -> Tables:
     return tables
 
 
+@cache
 def no_rows(kind: str) -> pd.DataFrame:
     return _checked(FORMATS[kind], _typed(FORMATS[kind], [], kind), str)
 

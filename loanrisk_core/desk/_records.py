@@ -74,6 +74,8 @@ class Records:
     ) -> pd.DataFrame:
         """For each `name`, its rows of the last date up to `day`. Undated rows come before all."""
         rows = self[kind] if only is None else self[kind][among(self[kind][name], only)]
+        if rows.empty:
+            return rows.set_index(name)
         rows = rows[~(rows[dated] > pd.Timestamp(day))]
         when = rows[dated].fillna(pd.Timestamp(date.min))
         return rows[when == when.groupby(rows[name]).transform("max")].set_index(name)

@@ -11,7 +11,7 @@ from ..market._cash_flows import CashFlows
 from ..market._curves import Curves
 from ..market._factors import DRIVERS, YIELDS, between_tenors, tenor_months
 from ._dates import as_days, months_later
-from ._records import Records
+from ._marks import Pricer
 from ._schedule import Schedule
 
 BASIS_POINT = 1e-4
@@ -21,7 +21,7 @@ RATE_PRODUCTS = ("treasury", "swap", "repo")
 """Those that have no credit spread."""
 
 
-def unit_risk(priced: Schedule, curves: Curves, records: Records) -> pd.DataFrame:
+def unit_risk(priced: Schedule, curves: Curves, pricer: Pricer) -> pd.DataFrame:
     """Risk of 1 of original face. Key rates move one par yield at a time; DV01 moves them all."""
     terms, flows = priced.terms, exposure(priced, curves)
     yields = np.flatnonzero(curves.factors.get_level_values("driver").isin(YIELDS))
@@ -33,13 +33,18 @@ def unit_risk(priced: Schedule, curves: Curves, records: Records) -> pd.DataFram
     risk = pd.DataFrame(gains[:, :-1] @ buckets, terms.index, KEY_RATES).assign(dv01=gains[:, -1])
 
     size = terms["value"].where(terms["product"] != "swap", terms["factor"])
-    given = records.latest("key_rates", "instrument", priced.day, only=terms.index)
+    given = pricer.records.latest("key_rates", "instrument", priced.day, only=terms.index)
+    given = given[
+        (pd.Timestamp(priced.day) - given["date"]).dt.days <= pricer.options.expired_mark_days
+    ]
     if len(given):
         durations = _buckets(pd.Index(given["tenor"])) * given[["duration"]].to_numpy()
         sums = pd.DataFrame(durations, given.index, KEY_RATES).groupby(level=0).sum()
         supplied = sums.mul(size[sums.index] * BASIS_POINT, axis=0)
         risk.loc[sums.index] = supplied.assign(dv01=supplied.sum(axis=1))
-    hedged = (terms["hedge_ratio"] * terms["factor"] * par_dv01(curves, 10)).dropna()
+    hedged = (
+        terms["hedge_ratio"].replace(0, np.nan) * terms["factor"] * par_dv01(curves, 10)
+    ).dropna()
     risk.loc[hedged.index] = 0.0
     risk.loc[hedged.index, "dv01"] = risk.loc[hedged.index, "dv01_10y"] = hedged
 

@@ -32,11 +32,11 @@ _DELAYS = {"mbs": 24, "tba": 24, "cmo": 24}
 
 def first_reason(index: pd.Index, reasons: Reasons) -> "pd.Series[str]":
     """For each row, the text of the first of `reasons` that holds for it."""
-    found = pd.Series(None, index, dtype="str")
-    for holds, text in reasons:
-        if np.any(holds):
-            found = found.mask(found.isna() & np.asarray(holds, dtype=bool), text)
-    return found
+    found = np.full(len(index), None)
+    for holds, text in reversed([*reasons]):
+        if (rows := np.flatnonzero(holds)).size:
+            found[rows] = text if isinstance(text, str) else text.iloc[rows]
+    return pd.Series(found, index, dtype="str")
 
 
 def terms_on(records: Records, names: pd.Index, day: date) -> pd.DataFrame:

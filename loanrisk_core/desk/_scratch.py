@@ -116,7 +116,7 @@ class Scratch:
             desk = self.trying({"marks": marks}, "The sheet").desk
             priced = desk.pricer.priced(pd.Index(turn), curves)
             rows = priced.terms.join(
-                unit_risk(priced, curves, desk.records)[["average_life", "duration"]]
+                unit_risk(priced, curves, desk.pricer)[["average_life", "duration"]]
             )
             sheets.append(
                 rows.assign(instrument=rows.index, spread_bp=rows["spread"] * 1e4).set_axis(

@@ -12,10 +12,15 @@ import pandas as pd
 
 from loanrisk.resources import deliveries
 from loanrisk.resources.home import Home
+from loanrisk.resources.manifest import Part
 from loanrisk.resources.settings import Settings
-from loanrisk_core import InputError, market
+from loanrisk.resources.tables.projection import CASH_FLOWS
+from loanrisk.resources.warehouse import create_views
+from loanrisk_core import InputError, _sql, market
 from loanrisk_core.desk._desk import Day, Desk
+from loanrisk_core.desk._loans import pool_cash_flows
 from loanrisk_core.desk._markets import Markets
+from loanrisk_core.desk._reading import Tables
 from loanrisk_core.desk._records import Delivered, Records, in_order, read_delivery
 
 logger = logging.getLogger("loanrisk")
@@ -46,6 +51,7 @@ class LiveDesk:
         self._desk: Desk | None = None
         self._obstacle = ""
         self._read: dict[Path, Delivered] = {}
+        self._pooled: tuple[object, Tables] = None, {}
         self._basis: object = None
         self._state: object = None
         self.refresh()
@@ -113,9 +119,11 @@ class LiveDesk:
         }
         self._read = self._readable(in_order(files["desk"]))
         records = Records([*self._read.values()], self._desk.records if self._desk else None)
+        projections = [part for part in manifest.all_parts() if part.rows.get(CASH_FLOWS.name)]
+        records = Records([self._pools(records, projections), *records.deliveries], records)
 
         basis = (files["market"], files["cref"], settings.market, settings.tapes, settings.desk)
-        state = (basis, files["desk"], self.refused)
+        state = (basis, files["desk"], [part.folder for part in projections], self.refused)
         if self._desk is None or basis != self._basis:
             self._desk, self._basis = Desk(records, self._markets(files), settings.desk), basis
         elif state != self._state:
@@ -144,6 +152,16 @@ class LiveDesk:
             except InputError as error:
                 self.refused.append(str(error))
         return read
+
+    def _pools(self, records: Records, projections: list[Part]) -> Tables:
+        """The same object for as long as they are the same, so that they are not repriced."""
+        pools = records["instruments"].dropna(subset="pool_book")
+        key = (pools.to_csv(index=False), [part.folder for part in projections])
+        if key != self._pooled[0]:
+            with _sql.connect() as connection:
+                create_views(connection, self.home.root, projections, [CASH_FLOWS])
+                self._pooled = key, pool_cash_flows(pools, connection.table(CASH_FLOWS.name).df())
+        return self._pooled[1]
 
     def _markets(self, files: dict[str, list[Path]]) -> Markets:
         if not files["market"]:

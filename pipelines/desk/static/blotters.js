@@ -33,7 +33,7 @@ const POSITION_VIEWS = {
   },
   "P&L attribution": { columns: ["description", "pnl", ...ATTRIBUTION], groups: ["book"] },
   "Key rates": { columns: ["description", "dv01", ...KEY_RATES], groups: ["book"] },
-  Marks: { columns: words("instrument description price mark mark_date curve spread_bp speed defaults timing note") },
+  Marks: { columns: words("instrument description price mark mark_date curve spread_bp speed defaults timing hedge_ratio note") },
   Ageing: {
     columns: words("instrument description book face balance_sheet age_days"),
     sort: [{ column: "age_days", dir: "desc" }],

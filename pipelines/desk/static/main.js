@@ -107,7 +107,7 @@ $("#search").oninput = ({ target }) => {
 };
 $("#day").onchange = ({ target }) => target.value >= "1970" && choose({ day: target.value });
 $("#today").onclick = () => choose({ day: null });
-$("#sign").onclick = signOff;
+$("#sign").onclick = () => signOff((day) => choose({ day }));
 document.onkeydown = (event) => {
   if (event.key === "/" && !event.target.matches("input, select")) {
     event.preventDefault();

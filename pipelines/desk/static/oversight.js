@@ -71,7 +71,7 @@ export function history(onpick) {
   return list("#history", "Past days", columns, () => ask("history").then(records), onpick);
 }
 
-export function signOff() {
+export function signOff(onsigned) {
   const { day, signed } = shared.desk;
   const dialog = $("#signing");
   const form = dialog.querySelector("form");
@@ -90,7 +90,8 @@ export function signOff() {
     form.onsubmit = (event) => {
       if (event.submitter !== submit) return;
       event.preventDefault();
-      ask("sign", { ...entries(form), day, revision, version }).then(() => dialog.close(), report);
+      const signing = ask("sign", { ...entries(form), day, revision, version });
+      signing.then(() => (dialog.close(), onsigned(day)), report);
     };
   }, report);
 }

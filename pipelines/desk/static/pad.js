@@ -30,7 +30,7 @@ export function startPad() {
     if (chosen) open(chosen), keep(pad);
   };
   $("#discard").onclick = () => (say(message, ""), keep(blank()));
-  $("#book").onclick = () => attempt(book);
+  $("#book").onclick = () => attempt(book).then(tryPad);
   open([...saved("pads").keys()][0] ?? "Pad 1");
 }
 
