@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ._cells import NO_VALUE, Distinct, Typed, Unreadable, tidy
-from ._field import Clues, Field, Format
+from ._field import Clues, Field, Format, ungrouped
 from ._options import TapeOptions
 
 WAYS = MONTH_FIRST, DAY_FIRST, SERIAL = ("month-first", "day-first", "serial")
@@ -202,7 +202,7 @@ def _readings(text: str, is_month: bool) -> dict[str, _Parts]:
 
 
 def _candidates(text: str, is_month: bool) -> dict[str, _Parts]:
-    if digits := re.fullmatch(r"(\d{5,8})([.,]\d+)?", text.replace(",", "", text[-4:-3] == ",")):
+    if digits := re.fullmatch(r"(\d{5,8})([.,]\d+)?", ungrouped(text)):
         return _from_digits(digits[1], is_month)
     tokens = re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
     if re.search(r"[^\w\s,./'-]", text):

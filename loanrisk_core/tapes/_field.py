@@ -48,9 +48,20 @@ def plain_name(name: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
+def ungrouped(text: str) -> str:
+    """`text` without the thousands marks that a spreadsheet puts in any long run of digits."""
+    grouped = re.fullmatch(r"([1-9]\d{0,2}([., ])\d{3}(\2\d{3})*)([.,]00?)?", text)
+    return grouped[1].replace(grouped[2], "") if grouped else text
+
+
 def as_code(text: str) -> str:
     """One spelling for `01`, `1` and `1.0`, and for `Fully  paid` and `FULLY PAID`."""
-    if re.fullmatch(r"-?\d{1,15}([.,]0+)?|\d(\.\d+)?[Ee]\+0?\d", text.strip()):
+    text = text.strip()
+    if not re.fullmatch(r"\d\d?\.0+", text):
+        text = ungrouped(text)
+    if negative := re.fullmatch(r"\((\d+)\)|(\d+)-|\u2212(\d+)", text):
+        text = "-" + "".join(negative.groups(""))
+    if re.fullmatch(r"-?\d{1,15}([.,]0+)?|\d(\.\d+)?[Ee]\+0?\d", text):
         return f"{float(text.replace(',', '.')):.15g}"
     return " ".join(text.upper().split())
 

@@ -41,6 +41,11 @@ class Cells(NamedTuple):
     """Text by position in the row; null where the cell is empty."""
     misfits: list[Row]
 
+    def without(self, lines: Sequence[int]) -> "Cells":
+        keep = ~np.isin(self.lines, lines)
+        columns = {position: cells.filter(keep) for position, cells in self.columns.items()}
+        return Cells(self.lines[keep], columns, self.misfits)
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -160,6 +165,8 @@ class Grid:
         misfits: list[Row] = []
 
         def set_aside(row: pyarrow.csv.InvalidRow) -> str:
+            if "\n" in row.text:
+                return "error"
             misfits.append(_row(row.text, block.first_line + row.number - 1, self.separator))
             return "error" if self._fitted(misfits[-1].cells) else "skip"
 
@@ -240,6 +247,8 @@ def _regularity(lines: list[str], separator: str) -> int:
 
 
 def _row(text: str, line: int, separator: str) -> Row:
+    if not text.strip(separator):
+        return Row(line, [""])
     return next(_rows([text], line, separator))
 
 
@@ -261,13 +270,14 @@ def _quoted_row(lines: list[str], index: int, separator: str, width: int) -> tup
     reader = csv.reader(feed, delimiter=separator, skipinitialspace=True)
     try:
         cells = next(reader)
+        span = reader.line_num
+        # A spreadsheet that opened the file as one column puts quotes around whole rows.
+        if span == 1 and filled(cells) == 1 and cells[0].count(separator) >= 4:
+            cells = next(csv.reader(cells[:1], delimiter=separator))
     except csv.Error:
         return [], 1
-    span = reader.line_num
     if span == 1:
-        # A spreadsheet that opened the file as one column puts quotes around whole rows.
-        is_wrapped = filled(cells) == 1 and cells[0].count(separator) >= 4
-        return next(csv.reader(cells[:1], delimiter=separator)) if is_wrapped else cells, 1
+        return cells, 1
     never_closed = span > min(len(lines) - index, _limits.LINES_IN_A_ROW)
     swallows_a_row = any(
         "\n" in cell

@@ -8,7 +8,7 @@ LINES_IN_A_ROW = 200
 ARCHIVE_DEPTH = 4
 ARCHIVE_MEMBERS = 10_000
 EXPANSION = 500
-"""Unpacked over packed size. The most repetitive real tapes reach about 40."""
+"""Unpacked over packed size. Fannie Mae's tapes, which repeat much, reach about 15."""
 
 FREE_EXPANSION_BYTES = 64 << 20
 """What any file may unpack to, whatever its own size."""

@@ -115,7 +115,7 @@ def snapshot_month(grid: Grid) -> date | None:
     """The one month that the table's own name gives, or else the lines above its header."""
     titles = [" ".join(row.cells) for row in grid.sample if row.line < grid.first_line - 1]
     as_of = [title for title in titles if re.search(r"(?i)as.?(of|at)\b|period|cut.?off", title)]
-    for text in (grid.name.rsplit("/", 1)[-1], " ".join(as_of)):
+    for text in (grid.name.rsplit("/", 1)[-1], " ".join(as_of), grid.name):
         if len(months := months_named_in(text)) == 1:
             return months.pop()
     return None
@@ -130,6 +130,13 @@ def mapped(grid: Grid, mapping: TapeMapping) -> Match:
         month = snapshot_month(grid)
         derived["month"] = f"date '{month}'"
         notes.append(f"It has no column for the month, and was taken to be for {month:%Y-%m}.")
+    by_common_name = [
+        f'{name} = "{grid.names[at]}"'
+        for name, at in found.items()
+        if name not in mapping.columns and grid.key_at(at) != plain_name(name)
+    ]
+    if by_common_name:
+        notes.append(f"Columns were known by common names: {', '.join(by_common_name)}.")
     if "monthly_income" not in found:
         derived["monthly_income"] = "{annual_income} / 12"
     if "occupancy" in found:

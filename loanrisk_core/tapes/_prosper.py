@@ -34,13 +34,20 @@ _DEFAULTED = "status in ('CHARGEDOFF', 'DEFAULTED')"
 _RECOVERED = f"""if(
     {_DEFAULTED}, greatest(principal_paid + coalesce(gross_loss, 0) - original_balance, 0), 0
 )"""
+# A few keys have no letter, and a spreadsheet rounds those to 5.14534E+22.
+_LOAN_ID = """if(
+    contains(loan_key, '+'),
+    'loan-' || coalesce(loan_number, concat_ws('-', loan_key, issue_month, original_balance)),
+    loan_key
+)"""
 
 LOANS = Layout(
     name="prosper",
     kind="outcome",
     product="consumer",
     columns=(
-        needed("loan_id", "id", "LoanKey"),
+        needed("loan_key", "text", "LoanKey"),
+        column("loan_number", "id", "LoanNumber"),
         needed("issue_month", "month", "LoanOriginationDate"),
         needed("original_balance", "number", "LoanOriginalAmount"),
         needed("coupon", "rate", "BorrowerRate"),
@@ -69,6 +76,7 @@ LOANS = Layout(
         column("region", "code", "BorrowerState"),
     ),
     derived={
+        "loan_id": _LOAN_ID,
         "fico": "({fico_low} + coalesce(fico_high, fico_low)) / 2",
         "purpose": "'category ' || {category}",
         "grade": "coalesce({rating}, early_grade)",

@@ -21,7 +21,7 @@ from ._blocks import Block
 from ._cells import as_mask
 from ._dates import Dates
 from ._field import Clues, Field, Format, Kind, plain_name
-from ._grid import Cells, Grid, Row, filled
+from ._grid import Cells, Grid, Row
 from ._numbers import Numbers
 from ._words import Words
 
@@ -30,6 +30,7 @@ R = TypeVar("R")
 
 TOTAL = re.compile(r"\W*(grand |sub.?)?(totals?|sum|summe|gesamt)\W*", re.IGNORECASE)
 _REMARK = re.compile(r"[^\W\d_]+(: +[^\s|;]+|( [^\s|;]+){2})( +[^\s|;]+){0,40}")
+_UNIT = re.compile(r"(?i)[(\[]?([$€£%#]|usd|eur|gbp|percent|months|days|date|text|units?)[)\]]?")
 THREADS = min(os.cpu_count() or 1, 4)
 _READERS: dict[Kind, type[Words | Numbers | Dates]] = {
     **dict.fromkeys(("text", "id", "code", "flag"), Words),
@@ -55,6 +56,14 @@ class Batch(NamedTuple):
     rows: pa.Table
     """A column for each field, and `source_line`."""
     rejects: list[Reject]
+
+
+class _TypedBlock(NamedTuple):
+    rows: pa.Table
+    faults: dict[int, tuple[Field, bool]]
+    """For each bad row, a column at fault, and whether its cell is unreadable or only empty."""
+    clues: dict[Field, Clues]
+    formats: dict[Field, Format]
 
 
 class _Converted(NamedTuple, Generic[T]):
@@ -151,6 +160,20 @@ class Scan:
 
     def _convert(self, block: Block, each: Callable[[Batch], T]) -> _Converted[T]:
         cells = self.grid.split(block, sorted(set(self.positions.values())))
+        typed = self._typed(cells)
+        faulty = self.grid.rows_at(block, cells.lines[list(typed.faults)].tolist())
+        if notes := [row.line for row in faulty if self._is_note(row)]:
+            # A total must have no say in a column's format, so the block is read without it.
+            cells = cells.without(notes)
+            typed = self._typed(cells)
+        rejects = [self._misfit(row, block) for row in cells.misfits if not self._is_note(row)]
+        rejects += [self._fault(cells, typed, index) for index in typed.faults]
+        rows = typed.rows
+        if typed.faults:
+            rows = rows.take(np.delete(np.arange(rows.num_rows), list(typed.faults)))
+        return _Converted(each(Batch(rows, sorted(rejects))), typed.clues, typed.formats)
+
+    def _typed(self, cells: Cells) -> _TypedBlock:
         readers = {
             column: _READERS[column.kind](column, cells.columns[position])
             for column, position in self.positions.items()
@@ -168,35 +191,21 @@ class Scan:
                 faults = dict.fromkeys(np.flatnonzero(empty).tolist(), (column, False)) | faults
             if unreadable is not None:
                 faults |= dict.fromkeys(np.flatnonzero(unreadable).tolist(), (column, True))
-        rows = pa.table(columns | {"source_line": cells.lines})
-        return _Converted(each(self._batch(block, cells, rows, faults, formats)), clues, formats)
+        return _TypedBlock(pa.table(columns | {"source_line": cells.lines}), faults, clues, formats)
 
-    def _batch(
-        self,
-        block: Block,
-        cells: Cells,
-        rows: pa.Table,
-        faults: Mapping[int, tuple[Field, bool]],
-        formats: Mapping[Field, Format],
-    ) -> Batch:
-        """Take out the rows with `faults`, and tell bad rows from notes."""
-        faulty = self.grid.rows_at(block, cells.lines[list(faults)].tolist())
-        rejects = [(row, self._misfit(row, block)) for row in cells.misfits]
-        for row, (index, (column, unreadable)) in zip(faulty, faults.items(), strict=True):
-            text = (cells.columns[self.positions[column]][index].as_py() or "").strip()
-            complaint = "is empty" if not text else f'"{text[:40]}" is no value'
-            if unreadable:
-                why = _READERS[column.kind].complaint(column, text, formats[column])
-                complaint = f'"{text[:40]}" {why}'
-            loan_id = rows["loan_id"][index].as_py() if "loan_id" in rows.column_names else None
-            rejects.append((row, Reject(row.line, complaint, self.label(column), loan_id)))
-        rejects = [(row, why) for row, why in rejects if filled(row.cells) or not row.cells]
-        bad = sorted(why for row, why in rejects if not self._is_note(row))
-        if faults:
-            keep = np.ones(rows.num_rows, bool)
-            keep[list(faults)] = False
-            rows = rows.filter(keep)
-        return Batch(rows, bad)
+    def _fault(self, cells: Cells, typed: _TypedBlock, index: int) -> Reject:
+        column, unreadable = typed.faults[index]
+        text = (cells.columns[self.positions[column]][index].as_py() or "").strip()
+        why = "is no value"
+        if unreadable:
+            why = _READERS[column.kind].complaint(column, text, typed.formats[column])
+        rows = typed.rows
+        return Reject(
+            line=int(cells.lines[index]),
+            reason=f'"{text[:40]}" {why}' if text else "is empty",
+            column=self.label(column),
+            loan_id=rows["loan_id"][index].as_py() if "loan_id" in rows.schema.names else None,
+        )
 
     def _misfit(self, row: Row, block: Block) -> Reject:
         is_last = row.line == block.first_line + block.lines - 1 and not block.text.endswith(b"\n")
@@ -208,10 +217,12 @@ class Scan:
         return Reject(row.line, f"is cut off: it {reason}" if cut_off else reason)
 
     def _is_note(self, row: Row) -> bool:
-        """Whether `row` is a total, a remark, a rule or the header again."""
+        """Whether `row` is blank, units, a total, a remark, a rule or the header again."""
         texts = [cell.strip() for cell in row.cells if cell.strip()]
         if not texts:
-            return False
+            return bool(row.cells)
+        if row.line == self.grid.first_line and all(map(_UNIT.fullmatch, texts)):
+            return True
         if TOTAL.fullmatch(texts[0]) or texts[0].startswith(("# ", "```", "sep=")):
             return True
         is_rule = not "".join(texts).strip("-=_*+ ")

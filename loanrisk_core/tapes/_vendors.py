@@ -104,7 +104,7 @@ def _fitting_rows(grid: Grid, marks: Mapping[int, str], shift: int) -> list[Row]
     """The sample's rows that bear the `marks`, if at least half do."""
 
     def bears(row: Row, position: int, pattern: str) -> bool:
-        text = "".join(row.cells[position - 1 : position]).strip()
+        text = "".join(row.cells[position - 1 : position]).strip()[:100]
         return bool(re.fullmatch(pattern, "" if _MISSING.fullmatch(text) else text, re.IGNORECASE))
 
     fitting = [

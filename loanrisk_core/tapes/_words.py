@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ._cells import NO_VALUE, NOT_AVAILABLE, Distinct, Typed, Unreadable, tidy
-from ._field import Clues, Field, Format, as_code
+from ._field import Clues, Field, Format, as_code, ungrouped
 from ._options import TapeOptions
 
 UNKNOWN_CODE = "is not a known code"
@@ -15,7 +15,8 @@ _FLAGS = {
     **dict.fromkeys(["1", "-1", "Y", "YES", "T", "TRUE", "WAHR", "VRAI"], True),
     **dict.fromkeys(["0", "N", "NO", "F", "FALSE", "FALSCH", "FAUX"], False),
 }
-_WHOLE_NUMBER = re.compile(r"(-?\d+|[1-9]\d{0,2}(,\d{3})+)([.,]00?)?")
+_WHOLE_NUMBER = re.compile(r"(-?\d+)([.,]00?)?")
+_SUB_NUMBER = re.compile(r"\d+\.\d+")
 _ROUNDED = re.compile(r"(\d)(?:[.,](\d+))?[Ee]\+(\d\d?)")
 _KEPT_AS_TEXT = re.compile(r"""="(.*)"|'(\d+)""")
 _SPREADSHEET_ERROR = re.compile(r"#(REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|#+)")
@@ -65,7 +66,9 @@ class Words:
             # NA may be North America, or a ticker, in a column that must be filled.
             may_be_empty = field.blanks or not field.required
             return None if may_be_empty and text.lower() in NOT_AVAILABLE else text
-        if text.lower() in (NOT_AVAILABLE if field.kind == "id" else NO_VALUE):
+        # In a free choice of codes NONE may be one, as it is for a borrower's home.
+        is_free = field.kind != "flag" and field.choices is None
+        if text.lower() in (NOT_AVAILABLE | {".", "-"} if is_free else NO_VALUE):
             return None
         if field.kind == "id":
             return _identifier(text)
@@ -80,8 +83,9 @@ class Words:
 def _identifier(text: str) -> object:
     if kept := _KEPT_AS_TEXT.fullmatch(text):
         return kept[1] or kept[2]
-    if whole := _WHOLE_NUMBER.fullmatch(text):
-        return whole[1].replace(",", "")
+    # 1.001 may be the first note of loan 1, but 1,001 and 1.001.001 are numbers.
+    if whole := _WHOLE_NUMBER.fullmatch(text if _SUB_NUMBER.fullmatch(text) else ungrouped(text)):
+        return whole[1]
     if rounded := _ROUNDED.fullmatch(text):
         # Only the digits that are written are known. A spreadsheet keeps 15 at most.
         digits, length = rounded[1] + (rounded[2] or ""), int(rounded[3]) + 1

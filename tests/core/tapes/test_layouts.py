@@ -84,6 +84,11 @@ def test_prosper(tmp_path):
     assert columns(rows, "principal_paid", "defaulted", "net_loss")[2] == (135.6, 864.4, 853.68)
 
 
+def test_prosper_keeps_loans_apart_whose_keys_a_spreadsheet_rounded(tmp_path):
+    sample = samples.PROSPER.changed(lambda at, cell: cell if at else "5.14534E+22")
+    assert len(set(columns(read(tmp_path, sample.text()), "loan_id"))) == 4
+
+
 def test_abs_ee_counts_a_loss_once_and_a_curtailment_as_no_exit(tmp_path):
     rows = read(tmp_path, samples.ABS_EE.text())
     assert columns(rows, "exit", "months_late", "defaulted", "net_loss") == [

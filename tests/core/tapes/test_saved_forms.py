@@ -90,7 +90,7 @@ def with_clutter(sample):
             "Loans that do not meet the credit policy" + bare,
             *again,
             *lines[2:],
-            "Total" + bare + "1",
+            "Total" + bare.replace(sample.separator, sample.separator + "999"),
             "Total amount funded in policy code 1: 460296150",
         ],
     )
@@ -148,6 +148,9 @@ FORMS = {
     "1.234,50 and 31.12.2015": european,
     "lost leading zeros": lambda s: s.changed(
         lambda _, cell: str(int(cell)) if cell.isdigit() and cell != "000123" else cell
+    ).text(),
+    "every number in thousands": lambda s: s.changed(
+        lambda _, cell: f"{int(cell):,}" if re.fullmatch(r"[1-9]\d+", cell) else cell
     ).text(),
     "Dec-15": lambda s: dated(s, lambda day: f"{day:%b-%y}").text(),
     "15-Dec": lambda s: dated(s, lambda day: f"{day.year % 100}-{day:%b}").text(),
