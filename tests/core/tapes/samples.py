@@ -113,7 +113,7 @@ PROSPER = named(
     LoanKey,Term,LoanStatus,ClosedDate,BorrowerRate,CreditGrade,ProsperRating (Alpha),CreditScoreRangeLower,CreditScoreRangeUpper,DebtToIncomeRatio,LoanOriginalAmount,LoanOriginationDate,LP_CustomerPayments,LP_CustomerPrincipalPayments,LP_GrossPrincipalLoss,LP_NetPrincipalLoss
     E33A34,36,Completed,2009-08-14 00:00:00,.158000,C,,640,659,.170000,9425,2007-09-12 00:00:00,11396.140000,9425.000000,.000000,.000000
     9E3B37,36,Past Due (61-90 days),,.092000,,A,680,699,10.010000,10000,2013-03-23 00:00:00,1200.500000,900.250000,.000000,.000000
-    695433,36,Defaulted,2007-11-24 00:00:00,.275000,HR,,0,19,,1000,2006-11-16 00:00:00,217.610000,146.320000,864.400000,853.680000
+    695A33,36,Defaulted,2007-11-24 00:00:00,.275000,HR,,0,19,,1000,2006-11-16 00:00:00,217.610000,146.320000,864.400000,853.680000
     A03936,60,Cancelled,2006-05-31 00:00:00,.200000,NC,,,,.060000,1000,2006-05-01 00:00:00,.000000,.000000,.000000,.000000
     """,
     {"ClosedDate": "%Y-%m-%d %H:%M:%S", "LoanOriginationDate": "%Y-%m-%d %H:%M:%S"},
