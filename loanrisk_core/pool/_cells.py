@@ -22,9 +22,9 @@ _CELL_COUNTS = (48, 128, 384)
 _GRID_BOXES = 64
 _SAMPLE = {"current": 3072, "late": 384}
 # Probes are twice as wild as ordinary paths, which is where VaR lies.
-_PROBES, _PROBE_SCALE = 16, 2.0
-# A cell's error is a bias that no number of paths removes, so it gets the smaller share.
-_SHARE_OF_ERROR = 0.25
+_PROBES, _PROBE_SCALE = 24, 2.0
+# The cells' error is a bias that no number of paths removes, so it gets the smaller share.
+_SHARE_OF_ERROR = 0.4
 _PATHS_AT_ONCE = 256
 
 

@@ -50,7 +50,7 @@ class Contagion:
         totals = np.zeros((2, models.months + 1, len(regions.names)))
         for rows in chunks(loans):
             for inner, block in models.score(loans.iloc[rows]).blocks():
-                mass = block.roll(central, block.schedule.balance[None])[0][0]
+                mass = block.roll(central, block.schedule.balance[None]).mass[0]
                 counts = np.stack([mass[:, :PREPAID].sum(axis=1), mass[:, DEFAULTED]])
                 totals += sums_by(regions.codes[rows][inner], len(regions.names), counts)
         live, defaults = totals
@@ -124,7 +124,7 @@ class MeanField:
         region, cell = np.nonzero(cells.weights.any(axis=(0, 1, 2)))
         region, lanes = np.ascontiguousarray(region), cells.representatives.take(cell)
         count = cells.counts[region, cell]
-        mass, _ = lanes.roll(central, balance_powers(lanes))
+        mass = lanes.roll(central, balance_powers(lanes)).mass
         usual = sums_by(region, len(cells.counts), mass[0, :-1, DEFAULTED] * count)
         own = Feedback(feedback.move, region, count, feedback.pull, usual)
         return cls(cells, lanes, cells.weights[..., region, cell], cells.central[..., cell], own)
@@ -137,19 +137,19 @@ class MeanField:
     def _cumulants(self, futures: Futures) -> Floats:
         lanes, horizons, feedback = self.lanes, self.cells.horizons, self.feedback
         carried = balance_powers(lanes)
-        mass, held = lanes.roll(futures, carried, feedback)
-        own = cumulants_of(lanes, futures, horizons, mass, held)
+        mass, held, severities = rolled = lanes.roll(futures, carried, feedback)
+        own = cumulants_of(lanes, futures, horizons, rolled)
         moved = (own - self.central[:, :, :, None]) * self.weights[:, :, :, None]
         cumulants = self.cells.exact.sum(axis=-1)[..., None] + moved.sum(axis=-1)
 
         scale = self.weights[:, :, 0, None]
-        severities = lanes.severities(futures.economy) + futures.severity[:, None, None]
+        severities = severities + futures.severity[:, None, None]
         knock_on, squared, with_own = np.zeros((3, *own[:, :, 0].shape))
         for month in range(1, horizons[-1]):
             usual = feedback.usual.copy()
             usual[month] -= _NUDGE
             rolled = lanes.roll(futures, carried, feedback._replace(usual=usual))
-            change = cumulants_of(lanes, futures, horizons, *rolled)[:, :, 0] - own[:, :, 0]
+            change = cumulants_of(lanes, futures, horizons, rolled)[:, :, 0] - own[:, :, 0]
             effect = sums_by(feedback.region, usual.shape[1], change * scale / _NUDGE)
             effect = effect[..., feedback.region]
             knock_on += effect * mass[:, month, DEFAULTED]

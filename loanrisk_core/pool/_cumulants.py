@@ -8,7 +8,7 @@ import numpy as np
 from .._measures import Floats
 from ..projection._chain import DEFAULTED, PREPAID, Indices, kernel
 from ..projection._outlook import Futures
-from ..projection._scored import ScoredLoans
+from ..projection._scored import Rolled, ScoredLoans
 
 Quantity = Literal["loss", "default", "prepayment"]
 QUANTITIES: tuple[Quantity, ...] = ("loss", "default", "prepayment")
@@ -19,7 +19,7 @@ def loan_cumulants(loans: ScoredLoans, futures: Futures, horizons: Sequence[int]
     """[horizon, quantity, cumulant, path, loan]"""
     carried = balance_powers(loans)
     parts = [
-        cumulants_of(loans, some, horizons, *loans.roll(some, carried))
+        cumulants_of(loans, some, horizons, loans.roll(some, carried))
         for _, some in loans.path_blocks(futures)
     ]
     return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=3)
@@ -31,16 +31,16 @@ def balance_powers(loans: ScoredLoans) -> Floats:
 
 
 def cumulants_of(
-    loans: ScoredLoans, futures: Futures, horizons: Sequence[int], mass: Floats, held: Floats
+    loans: ScoredLoans, futures: Futures, horizons: Sequence[int], rolled: Rolled
 ) -> Floats:
     """The same, from a roll that carried `balance_powers`."""
     schedule = loans.schedule
     cumulants: Floats = _accumulate(
-        mass,
-        held,
+        rolled.mass,
+        rolled.held,
         schedule.payoff,
         float(schedule.curtailment),
-        loans.severities(futures.economy),
+        rolled.severities,
         futures.severity,
         loans.models.severity_moments,
         np.array(horizons, np.intp),

@@ -16,6 +16,8 @@ from ..projection._segments import sums_by
 from ._cumulants import DEFAULT, LOSS, PREPAYMENT, loan_cumulants
 
 _RESPONSE_COMPONENTS = 6
+_HELD_OUT_PROBES = 8
+_SWEEPS = 3
 # An expected amount below this share of the balance has no response worth following.
 NEGLIGIBLE = 1e-10
 
@@ -68,21 +70,24 @@ class Clusters:
     """Cells of loans that respond alike, whatever the model.
 
     A regression tree learns the responses from what is known of every loan on the central path.
-    A cell is a leaf, and its representative is the loan whose response is nearest the leaf's.
+    A cell is a leaf. Its representative responds much as the leaf does, and so that the errors of
+    all the cells cancel.
     """
 
     representatives: ScoredLoans
     tree: Any
     cell_of_node: Indices
     error: float
-    """The root mean square error of the sample's total over the probes, for the worst quantity."""
+    """The root mean square error of the total for the worst quantity, on held-out probes."""
 
     @classmethod
     def fit(cls, sample: Probed, count: int) -> Self:
         features = _features(sample.loans, sample.means)
         weights = sample.shares[-1].mean(axis=0) + 1e-12
         tree = DecisionTreeRegressor(max_leaf_nodes=max(count, 2), random_state=0)
-        tree.fit(features, _main_responses(sample.responses[-1], weights), weights)
+        tree.fit(
+            features, _main_responses(sample.responses[-1, :, _HELD_OUT_PROBES:], weights), weights
+        )
         nodes, cells = np.unique(tree.apply(features), return_inverse=True)
         cell_of_node = np.zeros(tree.tree_.node_count, np.intp)
         cell_of_node[nodes] = np.arange(len(nodes))
@@ -92,14 +97,29 @@ class Clusters:
         pool = np.maximum(abs(totals.sum(axis=-1, keepdims=True)), 1e-300)
         # The relative error in the pool's mean, were a loan to stand for its cell.
         errors = (sample.responses * shares[..., cells] - totals[..., cells]) / pool
-        distance = (errors * errors).sum(axis=(0, 1, 2))
-        order = np.lexsort((distance, cells))
-        chosen = order[np.searchsorted(cells[order], np.arange(len(nodes)))]
-        error = np.sqrt((errors[-1][..., chosen].sum(axis=-1) ** 2).mean(axis=-1)).max()
+        chosen = _balanced(errors[:, :, _HELD_OUT_PROBES:].reshape(-1, len(cells)).T, cells)
+        held_out = errors[-1, :, :_HELD_OUT_PROBES][..., chosen].sum(axis=-1)
+        error = np.sqrt((held_out**2).mean(axis=-1)).max()
         return cls(sample.loans.take(chosen), tree, cell_of_node, float(error))
 
     def assign(self, loans: ScoredLoans, means: Floats) -> Indices:
         return np.asarray(self.cell_of_node[self.tree.tree_.apply(_features(loans, means))])
+
+
+def _balanced(errors: Floats, cells: Indices) -> Indices:
+    """A loan from each cell, to minimise |sum of their errors|^2 + the sum of |error|^2.
+
+    The first term serves the pool, and the second its segments. `errors` is [loan, measure].
+    """
+    members = np.split(np.argsort(cells, kind="stable"), np.cumsum(np.bincount(cells))[:-1])
+    sizes = (errors * errors).sum(axis=1)
+    chosen = np.array([rows[sizes[rows].argmin()] for rows in members])
+    total = errors[chosen].sum(axis=0)
+    for cell, rows in [*enumerate(members)] * _SWEEPS:
+        others = total - errors[chosen[cell]]
+        chosen[cell] = rows[(sizes[rows] + errors[rows] @ others).argmin()]
+        total = others + errors[chosen[cell]]
+    return chosen
 
 
 def _features(loans: ScoredLoans, means: Floats) -> Any:
@@ -150,7 +170,7 @@ class Grid:
                 "The grid needs a model in which the economy moves all loans alike, and this one "
                 'has rate incentive, burnout or current LTV. Set grouping = "clusters".'
             )
-        terms = loans.moves.loan_terms
+        terms = np.log(loans.moves.by_loan.T)
         moves = np.resize(np.argsort(-terms.var(axis=0), kind="stable"), 2)
         side = max(round(np.sqrt(count)), 1)
         levels = np.arange(1, side) / side
@@ -164,16 +184,16 @@ class Grid:
         boxes, examples, cells = np.unique(
             unfinished._boxes(loans), return_index=True, return_inverse=True
         )
-        points = np.log(sums_by(cells, len(boxes), np.exp(terms.T)) / np.bincount(cells)).T
+        points = sums_by(cells, len(boxes), loans.moves.by_loan) / np.bincount(cells)
         chosen = loans.take(examples)
-        chosen = replace(chosen, moves=replace(chosen.moves, loan_terms=points))
+        chosen = replace(chosen, moves=replace(chosen.moves, by_loan=points))
         return cls(chosen, moves, cuts, side, boxes)
 
     def assign(self, loans: ScoredLoans, means: Floats) -> Indices:
         return np.minimum(np.searchsorted(self.boxes, self._boxes(loans)), len(self.boxes) - 1)
 
     def _boxes(self, loans: ScoredLoans) -> Indices:
-        first, second = loans.moves.loan_terms[:, self.moves].T
+        first, second = np.log(loans.moves.by_loan[self.moves])
         boxes = np.zeros(len(loans), np.intp)
         for state, (edges, inner) in self.cuts.items():
             own = loans.start == state

@@ -93,6 +93,7 @@ def _simulate_batch(numbered: tuple[int, Futures], job: _Job) -> Floats:
     for rows, loans in job.loans.blocks(size):
         schedule = loans.schedule
         for paths, some in loans.path_blocks(futures):
+            odds, severities = loans.on(some)
             stakes = Stakes(
                 loans.start,
                 job.segments.codes[rows],
@@ -100,13 +101,11 @@ def _simulate_batch(numbered: tuple[int, Futures], job: _Job) -> Floats:
                 schedule.running,
                 schedule.payoff,
                 float(schedule.curtailment),
-                loans.severities(some.economy),
+                severities,
                 some.severity,
                 residuals,
             )
-            _draw(
-                models.chain, loans.odds(some), job.feedback, stakes, spans, random, totals[paths]
-            )
+            _draw(models.chain, odds, job.feedback, stakes, spans, random, totals[paths])
     return totals.reshape(-1, *totals.shape[2:])
 
 

@@ -23,12 +23,14 @@ class Flows(NamedTuple):
     late_balance: Floats
     defaults: Floats
     """The probability of a default in the month."""
+    severity: Floats
+    """The mean loss given such a default."""
 
 
 def expected_flows(loans: ScoredLoans, futures: Futures) -> Flows:
     schedule, months = loans.schedule, loans.models.months
     carried = np.stack([schedule.balance, schedule.interest])
-    mass, held = loans.roll(futures, carried)
+    mass, held, severities = loans.roll(futures, carried)
 
     # What live loans owe, and have paid in interest so far, as [path, month + 1, value, loan].
     late = held[:, :, :DEFAULTED].sum(axis=2)
@@ -46,7 +48,7 @@ def expected_flows(loans: ScoredLoans, futures: Futures) -> Flows:
     last_principal = schedule.balance[STOPPED + 1 :] / (1 - schedule.curtailment) - schedule.payoff
     accrued_at_payoff = schedule.interest[STOPPED + 1 :] + loans.terms.rate * last_principal
     prepaid = (mass[:, 1:, PREPAID] + schedule.curtailment * mass[:, 1:, 0]) * schedule.payoff
-    severity = loans.severities(futures.economy) + futures.severity[:, None, None]
+    severity = severities + futures.severity[:, None, None]
     return Flows(
         begin_balance=owed[:, :-1],
         interest=np.diff(accrued, axis=1) + accrued_at_default + paid_off * accrued_at_payoff,
@@ -57,4 +59,5 @@ def expected_flows(loans: ScoredLoans, futures: Futures) -> Flows:
         end_balance=owed[:, 1:],
         late_balance=late[:, 1:, 0],
         defaults=defaults,
+        severity=np.broadcast_to(severity, defaults.shape),
     )

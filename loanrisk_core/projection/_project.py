@@ -19,6 +19,7 @@ from ._segments import Segments, sums_by
 from ._tables import cash_flow_table
 
 YEAR = 12
+_AMOUNTS = Flows._fields[: Flows._fields.index("defaults")]
 _LOANS_PER_CHUNK = 4096
 # Loans that are late at maturity roll on, and may stay late for years.
 _MONTHS_TO_RESOLVE = 60
@@ -69,8 +70,7 @@ def project(
     totals = np.sum([sums for sums, _ in results], axis=0)
 
     def table(sums: Floats) -> pd.DataFrame:
-        amounts = dict(zip(Flows._fields, sums, strict=True))
-        del amounts["defaults"]
+        amounts = dict(zip(_AMOUNTS, sums, strict=True))
         lag = severity.recovery_lag_months
         amounts = {name: np.pad(values, (0, lag)) for name, values in amounts.items()}
         amounts["recovery"] = np.roll(amounts["defaulted"] - amounts["loss"], lag)
@@ -105,18 +105,17 @@ def _project(
 ) -> tuple[Floats, pd.DataFrame]:
     """Sums as [flow, month, segment], and each loan's risks."""
     loans, codes = piece
-    sums = np.zeros((len(Flows._fields), models.months, segments))
+    sums = np.zeros((len(_AMOUNTS), models.months, segments))
     risks = []
     for rows, block in models.score(loans).blocks():
         flows = Flows(*(amounts[0] for amounts in expected_flows(block, future)))
-        sums += sums_by(codes[rows], segments, np.array(flows))
-        severity = block.severities(future.economy)[0, 0]
-        risks.append(_risks(flows, block.terms.rate, severity))
+        sums += sums_by(codes[rows], segments, np.array(flows[: len(_AMOUNTS)]))
+        risks.append(_risks(flows, block.terms.rate))
     columns = {name: np.concatenate([each[name] for each in risks]) for name in risks[0]}
     return sums, pd.DataFrame(columns)
 
 
-def _risks(flows: Flows, rate: Floats, severity: Floats) -> dict[str, Floats]:
+def _risks(flows: Flows, rate: Floats) -> dict[str, Floats]:
     months = np.arange(1, len(flows.loss) + 1)[:, None]
     monthly = {
         "pd": flows.defaults,
@@ -129,7 +128,7 @@ def _risks(flows: Flows, rate: Floats, severity: Floats) -> dict[str, Floats]:
     risks |= {f"{name}_life": values.sum(axis=0) for name, values in monthly.items()}
     # A loan that cannot default would do so on today's balance and at today's severity.
     exposed = risks["defaulted_12m"] > 0
-    ead, lgd = flows.begin_balance[0].copy(), severity.copy()
+    ead, lgd = flows.begin_balance[0].copy(), flows.severity[0].copy()
     np.divide(risks["defaulted_12m"], risks["pd_12m"], out=ead, where=exposed)
     np.divide(risks["expected_loss_12m"], risks["defaulted_12m"], out=lgd, where=exposed)
     certain = {name: np.minimum(risks[name], 1) for name in ("pd_12m", "pd_life")}

@@ -2,18 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from .._measures import Floats
 from ..economy._economy import Economy
-from ..economy._paths import Paths
 from ..rollrate._model import TransitionModel
-from ..rollrate._scores import Scores
 from ..rollrate._severity import SeverityModel
 from ._chain import NO_FEEDBACK, STOPPED, Chain, Feedback, Indices, Odds, roll
+from ._factors import Factors
 from ._lazy import lazy
 from ._outlook import Futures
 from ._schedule import Schedule, Terms
@@ -24,8 +23,14 @@ LOANS_PER_CHUNK = 1 << 16
 # Work is cut so that its arrays stay in the processor's cache.
 _MONTHS_PER_BLOCK = 12_288
 _LEAST_LOANS_PER_BLOCK = 64
-# Three factors of this size multiply without overflow.
-_MOST_LOG_ODDS = 200.0
+
+
+class Rolled(NamedTuple):
+    """What `_chain.roll` gives, and mean loss given default as [path or 1, month, loan]."""
+
+    mass: Floats
+    held: Floats
+    severities: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +58,13 @@ class Models:
         terms = Terms.of(loans)
         start = self.transitions.states.of(terms.arrears)
         behind = self.chain.behind[start]
+        when = self.economy, self.months
         return ScoredLoans(
             self,
             replace(terms, arrears=np.where(behind < STOPPED, behind, terms.arrears)),
             start,
-            self.transitions.score(loans, self.economy, self.months),
-            self.severity.score(loans, self.economy, self.months),
+            Factors.of(self.transitions.score(loans, *when), self.economy).as_odds(),
+            Factors.of(self.severity.score(loans, *when), self.economy),
         )
 
 
@@ -68,8 +74,9 @@ class ScoredLoans:
     terms: Terms
     start: Indices
     """[loan]: its state at the as-of month."""
-    moves: Scores
-    losses: Scores
+    moves: Factors
+    """As odds."""
+    losses: Factors
 
     def __len__(self) -> int:
         return len(self.start)
@@ -77,7 +84,7 @@ class ScoredLoans:
     @property
     def varies_by_loan_and_path(self) -> bool:
         """Whether the economy moves some loans more than others, so the model is not separable."""
-        return bool({*self.moves.economic, *self.losses.economic} - {"unemployment"})
+        return bool(self.moves.local or self.losses.local)
 
     def take(self, loans: Indices | slice) -> Self:
         parts = self.terms.take(loans), self.start[loans], self.moves.take(loans)
@@ -91,7 +98,7 @@ class ScoredLoans:
 
     def path_blocks(self, futures: Futures) -> Iterator[tuple[slice, Futures]]:
         """Runs of paths, each small enough to work on at once for these loans."""
-        size = max(4 * _MONTHS_PER_BLOCK // (self.models.months * len(self)), 1)
+        size = max(2 * _MONTHS_PER_BLOCK // (self.models.months * len(self)), 1)
         for start in range(0, len(futures), size):
             yield slice(start, start + size), futures.take(slice(start, start + size))
 
@@ -99,65 +106,49 @@ class ScoredLoans:
     def schedule(self) -> Schedule:
         return Schedule(self.terms, self.models.months, self.models.transitions.curtailment)
 
-    def roll(
-        self, futures: Futures, carried: Floats, feedback: Feedback = NO_FEEDBACK
-    ) -> tuple[Floats, Floats]:
-        """The `mass` and `held` of `_chain.roll`."""
-        odds, running = self.odds(futures), self.schedule.running
-        mass, held = roll(self.models.chain, odds, feedback, self.start, running, carried)
-        return mass, held
+    def roll(self, futures: Futures, carried: Floats, feedback: Feedback = NO_FEEDBACK) -> Rolled:
+        """Carry the loans, and the `carried` values of their places, along each path."""
+        odds, severities = self.on(futures)
+        running = self.schedule.running
+        return Rolled(
+            *roll(self.models.chain, odds, feedback, self.start, running, carried), severities
+        )
 
-    def odds(self, futures: Futures) -> Odds:
-        """Unemployment is a region's level plus a common change, so it needs no `local` term."""
-        scores, months, paths = self.moves, self.models.months, futures.economy
-        common = futures.odds
-        if "unemployment" in scores.economic:
-            change = paths.changes["unemployment"][:, :months, None]
-            common = common * np.exp(change * scores.slopes[scores.economic.index("unemployment")])
-        names = [name for name in scores.economic if name != "unemployment"]
-        slopes = scores.slopes[[scores.economic.index(name) for name in names]]
-        varying = slopes.any(axis=0)
-        local = slopes[:, varying].T @ self._regressors(scores, names, paths)
-        slot = np.where(varying, np.cumsum(varying) - 1, -1)
-        return Odds(self._own_odds, np.ascontiguousarray(common), np.exp(local, out=local), slot)
+    def on(self, futures: Futures) -> tuple[Odds, Floats]:
+        """The odds, and mean loss given default as [path or 1, month, loan]."""
+        moves, losses, paths = self.moves, self.losses, futures.economy
+        regressors = moves.regressors(paths)
+        varying = moves.local_slopes.any(axis=1)
+        local = moves.local_slopes[varying] @ regressors
+        odds = Odds(
+            self._own_odds,
+            futures.odds * np.exp(moves.common(paths)),
+            np.exp(local, out=local),
+            np.where(varying, np.cumsum(varying) - 1, -1),
+        )
+        mean = self._own_severity + losses.common(paths)
+        if losses.local:
+            if not self._shares_regressors:
+                moves, regressors = losses, losses.regressors(paths)
+            for name, slope in zip(losses.local, losses.local_slopes[0], strict=True):
+                mean = mean + slope * regressors[:, :, moves.local.index(name)]
+        return odds, np.ascontiguousarray(self.models.severity.bounded(mean))
 
-    def severities(self, paths: Paths) -> Floats:
-        """[path, month, loan]: mean loss given default. If paths are all alike there is one."""
-        scores = self.losses
-        mean = self._own_severity[None]
-        if scores.economic:
-            mean = mean + scores.slopes[:, 0] @ self._regressors(scores, scores.economic, paths)
-        return np.ascontiguousarray(self.models.severity.bounded(mean))
-
-    def _regressors(
-        self, scores: Scores, names: list[str] | tuple[str, ...], paths: Paths
-    ) -> Floats:
-        """[path, month, regressor, loan]"""
-        months = self.models.months
-        values = np.empty((paths.count, months, len(names), len(self)))
-        for index, name in enumerate(names):
-            values[:, :, index] = scores.drivers.ahead(name, paths, months).T
-        return values
+    @lazy
+    def _shares_regressors(self) -> bool:
+        """The two models may stand in different values for a missing LTV."""
+        same_ltv = np.array_equal(self.moves.drivers.ltv, self.losses.drivers.ltv)
+        return same_ltv and {*self.losses.local} <= {*self.moves.local}
 
     @lazy
     def _own_odds(self) -> Floats:
-        scores = self.moves
-        by_loan = scores.loan_terms
-        if "unemployment" in scores.economic:
-            economy = self.models.economy
-            level = scores.drivers.now("unemployment", economy, economy.as_of)
-            by_loan = (
-                by_loan + level[:, None] * scores.slopes[scores.economic.index("unemployment")]
-            )
-        used, profiles = np.unique(scores.profiles, return_inverse=True)
-        odds = _exp(scores.profile_terms[used].transpose(1, 2, 0)).take(profiles, axis=2)
-        odds *= _exp(by_loan.T)
+        odds = self.moves.by_profile.take(self.moves.profiles, axis=2)
+        odds *= np.ascontiguousarray(self.moves.by_loan)
         return odds
 
     @lazy
     def _own_severity(self) -> Floats:
-        scores = self.losses
-        return np.asarray(scores.profile_terms[scores.profiles, :, 0].T + scores.loan_terms[:, 0])
+        return self.losses.by_profile[:, 0].take(self.losses.profiles, axis=1) + self.losses.by_loan
 
 
 def chunks(loans: pd.DataFrame, size: int = LOANS_PER_CHUNK) -> list[slice]:
@@ -187,7 +178,3 @@ def stratified_sample(
         rows.append(members)
         weights.append(weight)
     return np.concatenate(rows), np.concatenate(weights)
-
-
-def _exp(log_odds: Floats) -> Floats:
-    return np.exp(np.ascontiguousarray(log_odds).clip(-_MOST_LOG_ODDS, _MOST_LOG_ODDS))
