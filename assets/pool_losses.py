@@ -85,7 +85,7 @@ def loss_distribution(step: Step) -> Output:
             "contagion_slope": contagion.slope if contagion else 0.0,
         },
         charts={"loss": _loss_chart(loss)},
-        measures=_measures(loss),
+        measures=measures_of(loss),
     )
 
 
@@ -112,7 +112,7 @@ def _contagion(
     return None, [f"Contagion was asked for and is left out, because {cause}."]
 
 
-def _measures(loss: "pool.Distribution") -> list[Measure]:
+def measures_of(loss: "pool.Distribution") -> list[Measure]:
     measures = [Measure("expected_loss", "12m", None, loss.mean, loss.mean_standard_error)]
     for name, level in _MEASURES:
         found = loss.summary(level)

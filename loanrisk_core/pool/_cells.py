@@ -15,6 +15,7 @@ from ..projection._outlook import Futures, Outlook
 from ..projection._scored import Models, ScoredLoans, chunks, stratified_sample
 from ..projection._segments import Segments
 from ._cumulants import DEFAULT, loan_cumulants, raw_moments
+from ._expansion import Expansion
 from ._grouping import NEGLIGIBLE, Clusters, Grid, Grouping, Probed
 from ._options import PoolOptions
 
@@ -96,16 +97,16 @@ class Cells:
             grouping.error if isinstance(grouping, Clusters) else 0.0,
         )
 
-    def cumulants(self, futures: Futures) -> Floats:
-        """[horizon, quantity, cumulant, segment, path]"""
-        cumulants = np.empty((*self.exact.shape, len(futures)))
+    def expand(self, futures: Futures) -> Expansion:
+        offsets = self.exact - (self.weights * self.central[:, :, :, None]).sum(axis=-1)
+        pieces = []
         for start in range(0, len(futures), _PATHS_AT_ONCE):
-            paths = slice(start, start + _PATHS_AT_ONCE)
-            moved = loan_cumulants(self.representatives, futures.take(paths), self.horizons)
-            moved -= self.central[:, :, :, None]
-            cumulants[..., paths] = self.exact[..., None] + self.weights @ moved.swapaxes(-1, -2)
-        np.maximum(cumulants[:, :, 1], 0, out=cumulants[:, :, 1])
-        return cumulants
+            some = futures.take(slice(start, start + _PATHS_AT_ONCE))
+            values = loan_cumulants(self.representatives, some, self.horizons).swapaxes(-1, -2)
+            piece = Expansion(values, self.weights, offsets)
+            few = self.exact.shape[-1] <= len(self.representatives)
+            pieces.append(Expansion(piece.segments()) if few else piece)
+        return Expansion.joined(pieces)
 
 
 def _group(

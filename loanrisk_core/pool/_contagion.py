@@ -15,6 +15,7 @@ from ..projection._segments import MISSING, Segments, sums_by
 from ..rollrate._model import TransitionModel
 from ._cells import Cells
 from ._cumulants import DEFAULT, LOSS, balance_powers, cumulants_of
+from ._expansion import Expansion
 
 _REGIONAL_DEFAULTS = """
     select coalesce(region, $missing) as region, month + interval 1 month as month,
@@ -129,10 +130,10 @@ class MeanField:
         own = Feedback(feedback.move, region, count, feedback.pull, usual)
         return cls(cells, lanes, cells.weights[..., region, cell], cells.central[..., cell], own)
 
-    def cumulants(self, futures: Futures) -> Floats:
-        """[horizon, quantity, cumulant, one segment, path]"""
+    def expand(self, futures: Futures) -> Expansion:
+        """With the whole pool as its one segment."""
         parts = [self._cumulants(some) for _, some in self.lanes.path_blocks(futures)]
-        return np.concatenate(parts, axis=-1)[:, :, :, None]
+        return Expansion(np.concatenate(parts, axis=-1)[:, :, :, None])
 
     def _cumulants(self, futures: Futures) -> Floats:
         lanes, horizons, feedback = self.lanes, self.cells.horizons, self.feedback

@@ -121,8 +121,9 @@ class Distribution:
         if on_boundary.any():
             beyond = beyond + on_boundary * (tail - beyond.mean()) / on_boundary.mean()
         per_variance = np.divide(surprise, variance, out=np.zeros_like(mean), where=variance > 0)
-        total = (parts[:, 0] * beyond + parts[:, 1] * per_variance).mean(axis=1)
-        return np.asarray(total / tail)
+        total = np.einsum("sc,c->s", parts[:, 0], beyond)
+        total += np.einsum("sc,c->s", parts[:, 1], per_variance)
+        return np.asarray(total / (tail * len(mean)))
 
     @lazy
     def _size(self) -> float:

@@ -11,7 +11,6 @@ from .._compute import Compute, Threads
 from .._measures import Floats
 from ..projection._chain import NO_FEEDBACK, Feedback
 from ..projection._lazy import lazy
-from ..projection._normals import RUN
 from ..projection._outlook import SOURCES, Futures, Outlook, fit_outlook, require_loans
 from ..projection._scored import Models
 from ..projection._segments import Segments
@@ -22,22 +21,20 @@ from ._check import compare
 from ._contagion import Contagion, MeanField
 from ._cumulants import LOSS, QUANTITIES, Quantity
 from ._distribution import Distribution
+from ._expansion import Expansion
 from ._options import Method, PoolOptions
-from ._result import BATCHES, CUMULANTS_KEPT, PoolRisk
+from ._result import CUMULANTS_KEPT, PoolRisk
 from ._simulation import simulate
+from ._sizes import BATCHES, PILOT_PATHS, STEP, Sizes, whole_steps
 
-_STEP = BATCHES * RUN
-_PILOT_PATHS, _MOST_PATHS, _MOST_PATH_MONTHS = 2048, 32_768, 1 << 21
 _PATHS_PER_SOURCE = 256
 
 # No expansion is trusted with fewer events than this, or where one loan adds this much kurtosis.
 FEWEST_EVENTS, MOST_KURTOSIS = 5.0, 0.05
 # The mean-field CLT costs the square of the horizon.
 _LONGEST_MEAN_FIELD = 36
-# Unless the options say otherwise, a simulation stays within these sizes.
-_MOST_LOAN_PATHS, _MOST_LOAN_DRAWS, _MOST_OUTCOMES, _MOST_AMOUNTS = 1e7, 6e7, 1 << 17, 1 << 23
-_MOST_CHECKED_LOAN_MONTHS = 400_000
 
+Engine = Cells | MeanField
 Outcomes = dict[int, Floats]
 
 
@@ -86,29 +83,33 @@ class Run:
 
     def risk(self, segments: Segments, check: bool) -> PoolRisk:
         logging.getLogger("loanrisk").info(f"Loss distribution of {len(self.loans):,} loans")
+        options = self.options
         coupled = self.contagion is not None and (
             len(segments.names) > 1 or self.models.months > _LONGEST_MEAN_FIELD
         )
         run = replace(self, contagion=None) if coupled else self
         cells, engine = run.cells(segments)
-        paths = run.paths_needed(engine)
-        cumulants = run.expand(engine, paths)
-        total = cumulants.sum(axis=3)
+        sizes = Sizes(options, len(self.loans), not cells.representatives.varies_by_loan_and_path)
+        paths = whole_steps(options.paths) if options.paths else PILOT_PATHS
+        expansion = run.expand(engine, paths)
+        if not options.paths:
+            pilot = Distribution(expansion.total()[-1, LOSS], BATCHES)
+            if (paths := sizes.paths(pilot, self.models.months)) > PILOT_PATHS:
+                expansion = run.expand(engine, paths)
+        total = expansion.total()
 
-        simulated = self.options.method == "simulation" or coupled
-        lumpy = too_lumpy(cells, total)
+        chosen, lumpy = options.method == "simulation", too_lumpy(cells, total)
         methods: dict[tuple[Quantity, int], Method] = {
-            (quantity, horizon): "simulation" if simulated or lumpy[h, q] else self.options.method
+            (quantity, horizon): "simulation" if coupled or lumpy[h, q] else options.method
             for h, horizon in enumerate(self.horizons)
             for q, quantity in enumerate(QUANTITIES)
         }
         outcomes, compared = {}, None
         if longest := max((h for (_, h), way in methods.items() if way == "simulation"), default=0):
-            fewer = paths if simulated or self.options.paths else self._affordable(paths)
-            draws = self.options.draws or self._draws(fewer, len(segments.names))
-            outcomes = self.simulate(segments, longest, fewer, draws)
+            size = sizes.simulation(paths, longest, len(segments.names), chosen=chosen)
+            outcomes = self.simulate(segments, longest, *size)
         if check and not coupled:
-            compared, outcomes = self._check(segments, cells, total, outcomes)
+            compared, outcomes = self._check(segments, sizes, cells, total, outcomes)
         return PoolRisk(
             self.horizons,
             segments.names,
@@ -118,37 +119,24 @@ class Run:
             cells.error,
             run.variance_shares(engine, total),
             compared,
-            () if simulated else self._fall_back_warning(lumpy[-1], cells.events[-1]),
-            None if coupled else cumulants,
+            () if chosen else self._fall_back_warning(lumpy[-1], cells.events[-1]),
+            None if coupled else expansion,
             outcomes,
         )
 
-    def cells(self, segments: Segments) -> tuple[Cells, Cells | MeanField]:
+    def cells(self, segments: Segments) -> tuple[Cells, Engine]:
         """The cells, and whatever gives their cumulants on a path."""
         groups = Segments.of(self.loans, "region") if self.contagion else segments
         cells = Cells.build(
             self.loans, self.models, self.outlook, self.horizons, groups, self.options, self.compute
         )
-        return cells, MeanField.of(
-            cells, self._feedback, self._central
-        ) if self.contagion else cells
+        if self.contagion is None:
+            return cells, cells
+        return cells, MeanField.of(cells, self._feedback, self._central)
 
-    def paths_needed(self, engine: Cells | MeanField) -> int:
-        """As many as bring the standard error of 99% VaR within the accuracy."""
-        if self.options.paths:
-            return _whole_steps(self.options.paths)
-        pilot = self.expand(engine, _PILOT_PATHS)[-1, LOSS].sum(axis=1)
-        loss = Distribution(pilot, BATCHES).summary(0.99)
-        allowed = self.options.accuracy * abs(loss["var"])
-        shortfall = loss["var_standard_error"] / allowed if allowed else 0.0
-        most = min(_MOST_PATHS, _MOST_PATH_MONTHS // self.models.months)
-        most = most // 4 if self.contagion else most
-        return _whole_steps(max(min(_PILOT_PATHS * shortfall**2, most), 2 * _PILOT_PATHS))
-
-    def expand(self, engine: Cells | MeanField, paths: int) -> Floats:
-        """[horizon, quantity, cumulant, segment, path]"""
+    def expand(self, engine: Engine, paths: int) -> Expansion:
         shared = self.models, self.outlook, paths // BATCHES, self.seed, engine
-        return np.concatenate(self.compute.map(_expand_batch, range(BATCHES), *shared), axis=-1)
+        return Expansion.joined(self.compute.map(_expand_batch, range(BATCHES), *shared))
 
     def simulate(self, segments: Segments, months: int, paths: int, draws: int) -> Outcomes:
         """For the horizons up to `months`, on the first of each batch's paths."""
@@ -163,7 +151,7 @@ class Run:
         outcomes = simulate(self.loans, models, batches, *job)
         return dict(zip(horizons, outcomes.reshape(*outcomes.shape[:3], paths, draws), strict=True))
 
-    def variance_shares(self, engine: Cells | MeanField, cumulants: Floats) -> pd.DataFrame:
+    def variance_shares(self, engine: Engine, cumulants: Floats) -> pd.DataFrame:
         """The variance between paths is split by what each source would give alone."""
         model, months = self.models.transitions, self.models.months
         futures = [
@@ -184,39 +172,27 @@ class Run:
         return pd.DataFrame({"share": shares.ravel()}, index).reset_index()
 
     def _check(
-        self, segments: Segments, cells: Cells, cumulants: Floats, outcomes: Outcomes
+        self, segments: Segments, sizes: Sizes, cells: Cells, cumulants: Floats, outcomes: Outcomes
     ) -> tuple[pd.DataFrame, Outcomes]:
-        """Compare the pool, or a sample if it is large. A whole pool's outcomes are kept."""
-        months, options = self.models.months, self.options
-        slow = cells.representatives.varies_by_loan_and_path
-        most = max(_MOST_CHECKED_LOAN_MONTHS // (8 if slow else 1) // months, 500)
-        if months not in outcomes and len(self.loans) > most:
-            sample = replace(self, loans=self.loans.iloc[:: -(-len(self.loans) // most)])
-            whole = Segments.of(sample.loans, None)
-            cells, engine = sample.cells(whole)
-            cumulants = sample.expand(engine, _STEP).sum(axis=3)
-            return sample._check(whole, cells, cumulants, {})[0], outcomes
+        """Compare the pool, or a sample if it is large. Outcomes that can serve again are kept."""
+        months, run = self.models.months, self
+        drawn = outcomes
         if months not in outcomes:
-            draws = min(max(_MOST_CHECKED_LOAN_MONTHS // months // len(self.loans), 1), 32)
-            outcomes = self.simulate(segments, months, _STEP, draws) | outcomes
-        drawn = outcomes[months].sum(axis=1)
-        same_paths = cumulants[-1].reshape(3, 3, BATCHES, -1)[..., : drawn.shape[1] // BATCHES]
-        kept = np.arange(3)[:, None] < CUMULANTS_KEPT.get(options.method, 3)
-        table = compare(
-            same_paths.reshape(3, 3, -1),
-            kept,
-            drawn.reshape(3, -1),
-            too_lumpy(cells, cumulants)[-1],
-        )
-        return table.assign(loans=len(self.loans)), outcomes
-
-    def _affordable(self, paths: int) -> int:
-        """As many of the paths as can be simulated in seconds, and never under 1,024."""
-        return min(paths, _whole_steps(_MOST_LOAN_PATHS / len(self.loans)))
-
-    def _draws(self, paths: int, segments: int) -> int:
-        most = min(_MOST_LOAN_DRAWS / len(self.loans), _MOST_OUTCOMES, _MOST_AMOUNTS / segments)
-        return max(int(most // paths), 1)
+            every, paths, draws = sizes.check(months)
+            if every > 1:
+                run = replace(self, loans=self.loans.iloc[::every])
+                segments = Segments.of(run.loans, None)
+                cells, engine = run.cells(segments)
+                cumulants = run.expand(engine, paths).total()
+            drawn = run.simulate(segments, months, paths, draws)
+            if every == 1 and paths == STEP:
+                outcomes = drawn | outcomes
+        simulated = drawn[months].sum(axis=1)
+        shared = cumulants[-1].reshape(3, 3, BATCHES, -1)[..., : simulated.shape[1] // BATCHES]
+        kept = np.arange(3)[:, None] < CUMULANTS_KEPT.get(self.options.method, 3)
+        lumpy = too_lumpy(cells, cumulants)[-1]
+        table = compare(shared.reshape(3, 3, -1), kept, simulated.reshape(3, -1), lumpy)
+        return table.assign(loans=len(run.loans)), outcomes
 
     def _fall_back_warning(self, lumpy: Floats, events: Floats) -> tuple[str, ...]:
         """Only for loss at the longest horizon: few pools have many defaults in a single month."""
@@ -249,19 +225,15 @@ def too_lumpy(cells: Cells, cumulants: Floats) -> Floats:
     return np.asarray(uncertain & rough)
 
 
-def _whole_steps(paths: float) -> int:
-    return _STEP * max(int(np.ceil(paths / _STEP)), 1)
-
-
 def _draw_batch(batch: int, models: Models, outlook: Outlook, paths: int, seed: int) -> Futures:
     return outlook.draw(models.transitions, models.months, paths, [seed, 1 + batch])
 
 
 def _expand_batch(
-    batch: int, models: Models, outlook: Outlook, paths: int, seed: int, engine: Cells | MeanField
-) -> Floats:
-    return engine.cumulants(_draw_batch(batch, models, outlook, paths, seed))
+    batch: int, models: Models, outlook: Outlook, paths: int, seed: int, engine: Engine
+) -> Expansion:
+    return engine.expand(_draw_batch(batch, models, outlook, paths, seed))
 
 
-def _path_means(futures: Futures, engine: Cells | MeanField) -> Floats:
-    return np.asarray(engine.cumulants(futures)[:, :, 0].sum(axis=2))
+def _path_means(futures: Futures, engine: Engine) -> Floats:
+    return engine.expand(futures).total()[:, :, 0]

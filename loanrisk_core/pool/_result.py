@@ -11,10 +11,9 @@ from .._errors import InputError
 from .._measures import Floats
 from ._cumulants import QUANTITIES, Quantity
 from ._distribution import Distribution
+from ._expansion import Expansion
 from ._options import Method
-
-BATCHES = 16
-"""Paths come from this many independent scrambles."""
+from ._sizes import BATCHES
 
 CUMULANTS_KEPT: dict[Method, int] = {"lln": 1, "clt": 2, "skew": 3}
 
@@ -37,8 +36,7 @@ class PoolRisk:
     """If asked for, the `approximation` and `simulation` of each `quantity` and `statistic` at the
     longest horizon, for so many `loans`, with the simulation's `noise` and whether it `passed`."""
     warnings: tuple[str, ...]
-    _cumulants: Floats | None = field(repr=False)
-    """[horizon, quantity, cumulant, segment, path]"""
+    _expansion: Expansion | None = field(repr=False)
     _outcomes: Mapping[int, Floats] = field(repr=False)
     """For each horizon that was simulated, [quantity, segment, path, draw]."""
 
@@ -50,8 +48,8 @@ class PoolRisk:
         segment: str | None = None,
     ) -> Distribution:
         """That of the pool or of one segment, by the method of record unless another is named."""
-        parts, draws = self._parts(quantity, horizon_months, method, segment)
-        return Distribution(parts.sum(axis=0), BATCHES, draws)
+        parts, draws = self._parts(quantity, horizon_months, method, segment, summed=True)
+        return Distribution(parts[0], BATCHES, draws)
 
     def quantiles(self, confidence: Sequence[float] = (0.975, 0.99, 0.999)) -> pd.DataFrame:
         """VaR and ES with their standard errors, by every method that was run."""
@@ -94,7 +92,7 @@ class PoolRisk:
         return pd.DataFrame(correlation, self.segment_names, self.segment_names)
 
     def _available(self, horizon_months: int) -> list[Method]:
-        methods = [] if self._cumulants is None else list(CUMULANTS_KEPT)
+        methods = [] if self._expansion is None else list(CUMULANTS_KEPT)
         if horizon_months in self._outcomes:
             methods.append("simulation")
         return methods
@@ -105,6 +103,7 @@ class PoolRisk:
         horizon_months: int,
         method: Method | None = None,
         segment: str | None = None,
+        summed: bool = False,
     ) -> tuple[Floats, int]:
         """Cumulants as [segment, cumulant, component], and the components of each path."""
         place = (
@@ -118,10 +117,12 @@ class PoolRisk:
             chosen = slice(at := _position("segment", str(segment), self.segment_names), at + 1)
         if method == "simulation":
             outcomes = self._outcomes[horizon_months][place[1], chosen]
+            outcomes = outcomes.sum(axis=0, keepdims=True) if summed else outcomes
             known, draws = outcomes.reshape(1, len(outcomes), -1), outcomes.shape[-1]
         else:
-            assert self._cumulants is not None
-            known, draws = self._cumulants[place][: CUMULANTS_KEPT[method], chosen], 1
+            assert self._expansion is not None
+            known = self._expansion.segments(place, chosen, summed=summed)
+            known, draws = known[: CUMULANTS_KEPT[method]], 1
         if len(known) < 3:
             known = np.pad(known, ((0, 3 - len(known)), (0, 0), (0, 0)))
         return known.swapaxes(0, 1), draws

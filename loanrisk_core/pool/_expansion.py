@@ -1,0 +1,48 @@
+"""The cumulants of every segment on every path."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from .._measures import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """Where segments outnumber cells only the cells are kept, and any segment is a weighted sum of
+    them. That is the pre-computation of Sirignano and Giesecke's section 4.3."""
+
+    values: Floats
+    """[horizon, quantity, cumulant, segment or cell, path]"""
+    weights: Floats | None = None
+    """[horizon, quantity, cumulant, segment, cell], if `values` are by cell."""
+    offsets: Floats | None = None
+    """[horizon, quantity, cumulant, segment]"""
+
+    @classmethod
+    def joined(cls, pieces: list[Self]) -> Self:
+        """The paths of each piece in turn."""
+        return replace(pieces[0], values=np.concatenate([each.values for each in pieces], axis=-1))
+
+    def segments(
+        self, place: tuple[int, ...] = (), chosen: slice = slice(None), *, summed: bool = False
+    ) -> Floats:
+        """[..., cumulant, segment, path], at a `place` among the horizons and quantities."""
+        values = self.values[place]
+        if self.weights is None or self.offsets is None:
+            values = values[..., chosen, :]
+            values = values.sum(axis=-2, keepdims=True) if summed else values.copy()
+        else:
+            weights, offsets = self.weights[place][..., chosen, :], self.offsets[place][..., chosen]
+            if summed:
+                weights, offsets = weights.sum(-2, keepdims=True), offsets.sum(-1, keepdims=True)
+            values = weights @ values
+            values += offsets[..., None]
+        variance = values[..., 1, :, :]
+        np.maximum(variance, 0, out=variance)
+        return np.asarray(values)
+
+    def total(self) -> Floats:
+        """[horizon, quantity, cumulant, path]"""
+        return self.segments(summed=True)[..., 0, :]
