@@ -15,6 +15,9 @@ from ._columns import FINDINGS
 
 Connection = duckdb.DuckDBPyConnection
 
+MEMORY = "2GB"
+"""Past this DuckDB spills to disk, which bounds memory on a book of any size."""
+
 
 class Span(NamedTuple):
     """A run of lines of one staged table."""
@@ -27,8 +30,7 @@ class Span(NamedTuple):
 
 def connect(threads: int | None = None, **variables: int | None) -> Connection:
     """A connection with the macros, the empty `findings` and `ledger`, and these variables."""
-    # Past this DuckDB spills to disk, which bounds memory on a book of any size.
-    connection = _sql.connect(memory_limit="2GB", **({"threads": threads} if threads else {}))
+    connection = _sql.connect(memory_limit=MEMORY, **({"threads": threads} if threads else {}))
     for name, value in variables.items():
         connection.execute(f"set variable {name} = $1::integer", [value])
     connection.execute(script("macros"))

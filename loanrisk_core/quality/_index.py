@@ -21,6 +21,8 @@ from ._options import QualityOptions
 
 MEMBERS = "members.parquet"
 
+_IDLE_MONTHS = 5
+
 
 @dataclass(frozen=True)
 class Index:
@@ -127,10 +129,11 @@ def _digests(connection: Connection, identities: Sequence[str]) -> dict[int, str
 
 def _warnings(connection: Connection, tables: Sequence[StagedTable]) -> list[str]:
     warnings = []
-    for delivery, total, waiting, unused, undated, rebuilt in connection.sql("""
+    for delivery, total, waiting, unused, undated, rebuilt, idle_months in connection.sql("""
         select delivery, count(*), count(*) filter (waiting),
                count(*) filter (vintage is null and not waiting),
-               count(*) filter (vintage is not null and issue_implied), bool_or(rebuilt)
+               count(*) filter (vintage is not null and issue_implied), bool_or(rebuilt),
+               median(file_date - latest_date) filter (rebuilt and not closed)
         from sources join loans using (loan_id)
         where not superseded group by all order by all
     """).fetchall():
@@ -159,5 +162,10 @@ def _warnings(connection: Connection, tables: Sequence[StagedTable]) -> list[str
                 f"{source} has one row a loan, so its months are rebuilt from the schedule. Cures "
                 "are invisible: a loan shows as late only if it never recovered, which flatters "
                 "a back-test."
+            )
+        if (idle_months or 0) > _IDLE_MONTHS and "last_payment_month" in tables[delivery].fields:
+            warnings.append(
+                f"Most live loans in {source} last paid {idle_months:.0f} or more months before "
+                "its date. If a stray date misled, set quality.file_date."
             )
     return list(dict.fromkeys(warnings))

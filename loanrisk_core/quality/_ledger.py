@@ -23,7 +23,7 @@ def reconcile(vintage: int | None, ledgers: Iterable[Ledger]) -> pd.DataFrame:
     for ledger in ledgers:
         total.update(ledger)
     rows = []
-    for measure in MEASURES if vintage else ["rows"]:
+    for measure in MEASURES:
         read, *accounted, created = amounts = [total[measure, entry] for entry in ENTRIES]
         if read or created or any(accounted) or measure == "rows":
             unit = 1 if measure == "rows" else 10**6

@@ -2,7 +2,9 @@
 
 create table versions as
 select
-    *,
+    -- A borrower file's totals are compared with the payments (rule 8a), not added to them.
+    * exclude (received, defaulted, recovered),
+    if(kind = 'monthly' or rebuilt, columns('^(received|defaulted|recovered)$'), null) as "\0",
     -- Months are rebuilt up to the file's date, which is therefore part of what a row says.
     hash(content, if(rebuilt and not all_paid, file_date, null)) as version,
     content is not null and version is not distinct from lag(version) over deliveries as repeated,
@@ -71,7 +73,8 @@ group by vintage;
 
 create table members as
 select
-    vintage, horizon, loan_id, loans.issue, coalesce(loans.first_month, loans.issue) as first_month,
+    vintage, horizon, loan_id, loans.issue, issue_implied,
+    coalesce(loans.first_month, loans.issue) as first_month,
     delivery, role, if(rebuilt, file_date, null) as file_date,
     row_count, first_line, last_line, received, defaulted, recovered
 from sources
@@ -96,14 +99,20 @@ where superseded and not confirmed;
 insert into findings
 select 'unreadable', loan_id, null, 'quarantined', reason, delivery, source_line from quarantine;
 
--- The rows that reach no vintage. `read` starts from the reader's own count.
+-- What reaches no vintage. The rows read start from the reader's own count.
 insert into ledger
 select 'rows', 'read', sum(row_count + quarantined) from deliveries
-union all select 'rows', 'read', -sum(row_count) from members
 union all select 'rows', 'quarantined', count(*) from quarantine
-union all select 'rows', 'dropped', sum(row_count) from versions where repeated
 union all
-select 'rows', 'dropped', sum(row_count)
-from sources
-join loans using (loan_id)
-where superseded or set_aside is not null;
+select measure, entry, amount * sign
+from (
+    select 'read' as entry, 1 as sign, null::hugeint as rows, received, defaulted, recovered from versions
+    union all
+    select 'read', -1, row_count, received, defaulted, recovered from members
+    union all
+    select 'dropped', 1, row_count, received, defaulted, recovered from versions where repeated
+    union all
+    select 'dropped', 1, row_count, received, defaulted, recovered
+    from sources join loans using (loan_id)
+    where superseded or set_aside is not null
+) unpivot (amount for measure in (rows, received, defaulted, recovered));

@@ -9,8 +9,9 @@ select
     min(source_line) as first_line,
     max(source_line) as last_line,
     min(month) as first_month,
-    max(month) as last_month,
-    bool_or(exit is not null) as closed,
+    -- Rows after an exit are dropped (rule 1), so they must not set the book's last month.
+    coalesce(min(month) filter (closes), max(month)) as last_month,
+    bool_or(closes) as closed,
     bool_and(exit is not distinct from 'paid') as all_paid,
     bool_or(exit is not distinct from 'cancelled') as cancelled,
     bool_or(original_balance > 0 and term_months > 0 and coupon >= 0) as has_terms,
@@ -21,7 +22,13 @@ select
     sum(millionths(amount_received)) as received,
     sum(millionths(defaulted)) as defaulted,
     sum(millionths(recovery)) as recovered
-from (select *, coalesce(issue_month, first_payment_month - 1) as issue from staged)
+from (
+    select
+        *,
+        coalesce(issue_month, first_payment_month - 1) as issue,
+        exit is not null or kind = 'monthly' and coalesce(defaulted > rounding, false) as closes
+    from staged
+)
 group by all;
 
 -- A file of outcomes that shares loans with monthly files is their borrower file. Any other has

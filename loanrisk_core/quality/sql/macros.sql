@@ -11,6 +11,7 @@ create macro money(amount) as format('{:,.2f}', amount::double);
 -- Unlike `least` and `greatest`, these keep a null.
 create macro at_least(value, bound) as if(value < bound, bound, value);
 create macro at_most(value, bound) as if(value > bound, bound, value);
+create macro positive(value) as if(value > 0, value, null);
 
 create macro level_payment(balance, coupon, months) as case
     when months < 1 then null

@@ -13,7 +13,7 @@ with observed as (
         coalesce(end_balance, begin_balance - principal_paid - coalesce(defaulted, 0)) as stated_end,
         case
             when closing is not null then null
-            when max_months_late is null then coalesce(months_late, at_least(days_past_due, 0) // 30)
+            when max_months_late is null then at_least(coalesce(months_late, days_past_due // 30), 0)
             -- The margin keeps a cent of rounding from hiding an instalment.
             else least(max_months_late, greatest(
                 months_late,
@@ -42,7 +42,7 @@ neighbours as (
 ),
 filled as (
     select
-        neighbours.*, issue, has_schedule, interest_only_months,
+        neighbours.*, issue, original_balance, has_schedule, interest_only_months,
         terms.coupon as first_coupon,
         terms.payment as first_instalment,
         coalesce(month >= modified_month, false) as is_modified,
@@ -55,15 +55,13 @@ filled as (
         due - late as paid_now,
         greatest(coalesce(previous_month, month - 1) - first_payment + 1, 0) - was_late as paid_before,
         scheduled_balance(terms, paid_now) as on_schedule,
-        earlier_end is null and stated_begin is null as masked,
-        coalesce(
+        earlier_end is null and (previous_month is not null or stated_begin is null) as masked,
+        greatest(0, coalesce(
             earlier_end,
-            stated_begin,
-            if(previous_month is null and closing is null, stated_end, null),
+            if(previous_month is null, coalesce(stated_begin, if(closing is null, stated_end, null)), null),
             scheduled_balance(terms, if(previous_month is null, paid_now, paid_before)),
-            original_balance,
-            0
-        ) as opening
+            original_balance
+        )) as opening
     from neighbours
     join terms using (loan)
     left join modifications using (loan)
@@ -80,7 +78,7 @@ balances as (
             when 'default' then 0
             when 'removed' then opening
             when 'paid' then if(stated_end < opening, at_least(stated_end, 0), 0)
-            else greatest(coalesce(stated_end, earlier_end, on_schedule, opening), 0)
+            else greatest(coalesce(stated_end, earlier_end, on_schedule, original_balance), 0)
         end as left_owing,
         has_schedule and not is_modified and rate = first_coupon as keeps_schedule,
         case
@@ -149,6 +147,7 @@ select
     if(closing = 'default', recovered, null) as recovered,
     -- Rule 7c, in both its parts. Three rounded amounts can differ by a unit and a half.
     case
+        when least(stated_begin, stated_end) < -rounding then 'A balance is negative.'
         when abs(coalesce(stated_begin, if(previous_month = month - 1, earlier_end, null))
             - principal_paid - lost - stated_end) > 1.5 * rounding and closing is distinct from 'removed'
         then 'Opening balance less principal and charge-off is not the closing balance.'

@@ -44,6 +44,7 @@ select
     -- The month whose balance takes up any difference between the schedule and the file's totals.
     least(greatest(least(current_age, if(exit is null, paid_age, null)), 1), last_age) as tie_age,
     case
+        when not closed and paid_age > file_age then null
         when exit = 'default' then coalesce(nullif(stated_default, 0), at_least(lent - principal_paid, 0))
         when exit is null then at_least(coalesce(stated_end, lent - principal_paid), 0)
     end as owed

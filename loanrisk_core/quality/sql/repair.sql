@@ -5,7 +5,7 @@ create table reports as from monthly_rows;
 
 create table contested as
 with digested as (
-    select *, hash(*columns(* exclude (delivery, source_line))) as content
+    select *, hash(*columns(* exclude (loan, delivery, source_line))) as content
     from reports
     semi join (select loan, month from reports group by all having count(*) > 1) using (loan, month)
 )
@@ -63,6 +63,41 @@ select
     arg_max(columns('^(days_past_due|payment|current_coupon|remaining_months)$'), place)
 from payments
 group by loan, month;
+
+-- Rule 7b. A current loan that owes nothing is paid, unless it is new and has never shown a
+-- balance: vendors hide the first six.
+create table zeros as
+with empty as (
+    select loan, month, delivery, source_line, months_late, days_past_due from reports
+    where closing is null and coalesce(end_balance, begin_balance - principal_paid) <= 0
+),
+shown as (
+    select loan, min(month) as first_shown from reports
+    where loan in (select loan from empty) and greatest(begin_balance, end_balance) > 0
+    group by loan
+)
+select
+    empty.*,
+    month <= issue + if(issue_implied, -1, 6) and not coalesce(first_shown <= month, false) as hidden
+from empty
+join terms using (loan)
+left join shown using (loan)
+where hidden or coalesce(months_late, days_past_due // 30, 0) <= 0;
+
+update reports
+set closing = if(hidden, null, 'paid'),
+    end_balance = if(hidden, null, end_balance),
+    begin_balance = if(hidden, null, begin_balance)
+from zeros
+where reports.loan = zeros.loan and reports.month = zeros.month;
+
+insert into found
+select
+    '7b', loan, min(month), 'repaired', 'A new loan''s balance of zero is taken as hidden.',
+    arg_min(delivery, month), arg_min(source_line, month)
+from zeros
+where hidden
+group by loan;
 
 -- Rules 1 and 10. A closed loan's later rows count only for what they recover.
 create table endings as

@@ -2,7 +2,7 @@
 
 create table first_reports as
 with candidates as (
-    select staged.*, role, issue, first_month, file_date
+    select staged.*, role, issue, issue_implied, first_month, file_date
     from staged
     join (select *, if(file_date is null and role = 'history', first_month, -1) as wanted from members) members
         on members.loan_id = staged.loan_id
@@ -39,9 +39,8 @@ from (
 union all
 select measure, 'read', amount
 from (
-    select sum(row_count) as rows, sum(received) filter (role = 'history') as received,
-           sum(defaulted) filter (role = 'history') as defaulted,
-           sum(recovered) filter (role = 'history') as recovered
+    select sum(row_count) as rows, sum(received) as received, sum(defaulted) as defaulted,
+           sum(recovered) as recovered
     from members
 ) unpivot (amount for measure in (rows, received, defaulted, recovered));
 
@@ -49,17 +48,18 @@ from (
 create table terms as
 with joined as (
     select
-        own.loan_id, own.issue, own.first_month, own.file_date, own.delivery, own.source_line,
+        own.loan_id, own.issue, own.first_month, own.file_date, own.issue_implied,
+        own.delivery, own.source_line,
         coalesce(own.first_payment_month, other.first_payment_month, own.issue + 1) as first_payment,
         coalesce(
-            own.original_balance,
-            if(own.month <= first_payment, nullif(own.begin_balance, 0), null),
-            other.original_balance
+            positive(own.original_balance),
+            if(own.month <= first_payment, positive(own.begin_balance), null),
+            positive(other.original_balance)
         ) as lent,
-        coalesce(own.begin_balance, own.end_balance) as first_balance,
+        coalesce(positive(own.begin_balance), positive(own.end_balance)) as first_balance,
         coalesce(own.coupon, other.coupon, own.current_coupon) as rate,
-        coalesce(own.term_months, other.term_months) as term,
-        coalesce(nullif(own.payment, 0), nullif(other.payment, 0)) as instalment,
+        coalesce(positive(own.term_months), positive(other.term_months)) as term,
+        coalesce(positive(own.payment), positive(other.payment)) as instalment,
         coalesce(own.interest_only_months, other.interest_only_months, 0) as interest_only,
         coalesce(own.amortization_months, other.amortization_months, term - interest_only) as amortization,
         coalesce(own.adjustable, other.adjustable, false) as adjustable,
@@ -112,13 +112,7 @@ create macro changed(name, field, value, first, supplied, exit) as if(
 create view monthly_rows as
 select
     loan, staged.delivery, staged.source_line, month, age,
-    exit,
-    case
-        when defaulted > rounding or charge_off_flag then 'default'
-        when exit is not null then exit
-        when end_balance = 0 and month > terms.issue
-            and coalesce(months_late, days_past_due // 30, 0) = 0 then 'paid'
-    end as closing,
+    exit, if(defaulted > rounding or charge_off_flag, 'default', exit) as closing,
     months_late, max_months_late, days_past_due, charge_off_flag,
     begin_balance, end_balance, amount_due, scheduled_principal, staged.payment,
     amount_received, principal_paid, interest_paid, fees_paid,
