@@ -38,7 +38,7 @@ class Plan(NamedTuple):
 def plan_shards(vintage: int, tables: Sequence[StagedTable], index: Path, folder: Path) -> Plan:
     """`index` is the file of members. `folder` is for whatever the shards need."""
     members = f"from {_sql.read_parquet([index])} where vintage = {vintage}"
-    with _sql.connect(memory_limit=_database.MEMORY) as connection:
+    with _database.connect() as connection:
         _number_shards(connection, members)
         spans = _spans(connection, "shard")
         whole = _spans(connection, "0")[0]

@@ -29,11 +29,15 @@ def check(
 
     It takes the settings of the home, and of the book if you name one, as `run` would.
     """
+    from loanrisk.pipelines.workflows import require_book
     from loanrisk.resources.home import Home
     from loanrisk_core import quality
     from loanrisk_core.tapes._mapping import read_mapping
 
-    settings = Home.find(home).settings().for_book(book or "")
+    found = Home.find(home)
+    if book:
+        require_book(found, book)
+    settings = found.settings().for_book(book or "")
     reading = settings.tapes
     if mapping:
         reading = reading.model_copy(update={"mapping": read_mapping(mapping)})

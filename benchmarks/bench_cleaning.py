@@ -1,0 +1,104 @@
+"""Reading, cleaning and storing a tape, against DuckDB's plain copy of it to Parquet."""
+
+import shutil
+import tempfile
+from collections.abc import Generator, Iterator
+from functools import partial
+from pathlib import Path
+
+import duckdb
+
+from benchmarks.harness import CACHE, Figure, in_own_process
+from loanrisk.assets import execution, tapes
+from loanrisk.assets.graph import Graph, Node
+from loanrisk.resources import deliveries
+from loanrisk.resources.home import Home
+from loanrisk_core import _sql
+from loanrisk_core._history import Product
+from loanrisk_core.synthetic import Book
+
+LOANS = 375_000
+"""About nine million loan-months."""
+
+TIMES_A_COPY = 4
+FAULTS = 100
+
+
+def run(loans: int = LOANS, copies: int = 10) -> Iterator[Figure]:
+    payments = [path for path in _tape("consumer", loans) if path.name.startswith("PMTHIST")]
+    small = yield from _compare("Lending Club payment history", payments, gigabytes=2)
+    yield from _compare("Fannie Mae's two files", _tape("mortgage", loans), gigabytes=2)
+    if copies > 1:
+        files = [_repeated(payments[0], copies)]
+        large = yield from _compare("Lending Club payment history", files, gigabytes=4)
+        growth = large / small
+        # Linear, with a fifth to spare for the noise of a shared machine.
+        yield Figure(
+            f"Time for {copies} times the rows",
+            "linear",
+            f"{growth:.1f} times",
+            met=growth <= 1.2 * copies,
+        )
+
+
+def _compare(what: str, files: list[Path], gigabytes: int) -> Generator[Figure, None, float]:
+    copy_seconds, _, _ = in_own_process(partial(_copy, files))
+    seconds, peak, rows = in_own_process(partial(_read_clean_and_store, files))
+    size, ratio = f"{rows / 1e6:.1f} million loan-months", seconds / copy_seconds
+    yield Figure(
+        f"Read, clean and store {size}: synthetic {what}",
+        f"at most {TIMES_A_COPY} times a copy",
+        f"{seconds:.1f} s",
+        f"DuckDB's copy to Parquet, {copy_seconds:.1f} s",
+        f"{ratio:.1f} times as long",
+        ratio <= TIMES_A_COPY,
+    )
+    target = f"under {gigabytes} GB"
+    yield Figure("Its peak memory", target, f"{peak:.2f} GB", met=peak < gigabytes)
+    return seconds
+
+
+def _copy(files: list[Path]) -> None:
+    with tempfile.TemporaryDirectory() as folder, duckdb.connect() as connection:
+        connection.execute("set enable_progress_bar = false")
+        for file in files:
+            source, target = _sql.literal(str(file)), _sql.literal(f"{folder}/copy.parquet")
+            connection.execute(f"copy (from read_csv({source})) to {target}")
+
+
+def _read_clean_and_store(files: list[Path]) -> int:
+    """What `loanrisk run` does up to `loan_months`, from hashing the files to flushing the last."""
+    with tempfile.TemporaryDirectory() as folder:
+        home = Home(Path(folder)).create()
+        home.add_book("book")
+        deliveries.register(home, files, "tapes", "book")
+        for stage in (tapes.staged_files, tapes.loan_index, tapes.loan_months):
+            for key in Graph(home, tapes.STAGES).keys(stage, "book"):
+                execution.build(Graph(home, tapes.STAGES), Node(stage, "book", key))
+        parts = home.manifest().parts_of("loan_months", "book")
+        return sum(part.rows["loan_months"] for part in parts)
+
+
+def _tape(product: Product, loans: int) -> list[Path]:
+    folder = CACHE / f"{product}-{loans}"
+    if not folder.exists():
+        shutil.rmtree(draft := folder.with_suffix(".draft"), ignore_errors=True)
+        Book(product, loans).write_tape(draft, faults=FAULTS)
+        draft.rename(folder)
+    return sorted(folder.iterdir())
+
+
+def _repeated(tape: Path, copies: int) -> Path:
+    """The same loans again under new identifiers, which is quicker than generating more."""
+    target = CACHE / f"{tape.parent.name}-times-{copies}.csv"
+    if not target.exists():
+        draft = target.with_suffix(".draft")
+        with tape.open("rb") as source, draft.open("wb") as file:
+            file.write(header := source.readline())
+            for copy in range(copies):
+                source.seek(len(header))
+                prefix = b"%d" % (10 + copy)
+                while lines := source.readlines(1 << 24):
+                    file.write(prefix + prefix.join(lines))
+        draft.rename(target)
+    return target

@@ -1,0 +1,49 @@
+import subprocess
+import sys
+
+import pytest
+
+TAPE = """\
+loan_id,month,issue_date,original_balance,rate,term,balance,days_past_due
+a,2020-01,2019-12,1000,5%,12,920,0
+a,2020-02,2019-12,1000,5%,12,840,0
+a,2020-04,2019-12,1000,5%,12,840,60
+"""
+
+
+@pytest.fixture
+def tape(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("LOANRISK_HOME", raising=False)
+    (path := tmp_path / "it's [a] tape.csv").write_text(TAPE)
+    return path
+
+
+def test_json_gives_one_transition_and_one_gap(cli, tape):
+    summary = cli("check", tape, "--json").json
+    assert summary["transitions"] == {"C": {"C": 1}}
+    assert {rule: n for rule, n in summary["findings"].items() if n} == {"5": 1}
+    totals = ("loans", "original_balance", "defaults", "first_month", "last_month")
+    assert [summary[name] for name in totals] == [1, 1000, 0, "2020-01", "2020-04"]
+
+
+def test_it_names_the_line_stores_nothing_and_loads_no_dagster(tape):
+    command = [sys.executable, "-X", "importtime", "-m", "loanrisk.pipelines", "check", str(tape)]
+    ran = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert f"{tape.name} line 3, loan a, 2020-03\n    Rule 5, created" in ran.stdout
+    assert "duckdb" in ran.stderr
+    assert "dagster" not in ran.stderr
+    assert [*tape.parent.iterdir()] == [tape]
+
+
+def test_it_takes_the_settings_of_the_home(cli, tape):
+    (tape.parent / "loanrisk.toml").write_text("[books.b.quality]\ncarry_months = 0\n")
+    check = ("check", tape, "--json", "--home", tape.parent)
+    assert cli(*check, "--book", "b").json["loan_months"] == 3
+    assert 'has no book "c"' in cli(*check, "--book", "c").err
+
+
+def test_a_missing_file_gets_one_message(cli, tape):
+    ran = cli("check", "nothing.csv")
+    assert (ran.status, ran.out) == (1, "")
+    assert ran.err == "Error: nothing.csv: no such file or folder. Check the path.\n"
