@@ -115,6 +115,15 @@ FIELDS = {
     column.name: column for column in (*KEY_FIELDS, *LOAN_FIELDS, *OUTCOME_FIELDS, *MONTH_FIELDS)
 }
 
+POSSIBLE: dict[str, tuple[float, float]] = {
+    **{name: (-1e12, 1e12) for name, column in FIELDS.items() if column.type == "DOUBLE"},
+    **{name: (-1200, 1200) for name, column in FIELDS.items() if column.type == "INTEGER"},
+    "days_past_due": (-36_000, 36_000),
+    "coupon": (0, 10),
+    "current_coupon": (0, 10),
+}
+"""The least and greatest value of each number. A row with one outside them is quarantined."""
+
 QUARANTINE_FIELDS = (
     Column("source_line", "BIGINT", "Line of the file on which the row starts."),
     Column("loan_id", "VARCHAR", "The identifier, if it could be read."),
