@@ -29,13 +29,14 @@ if TYPE_CHECKING:
 def portfolio_models(step: Step) -> Output:
     """Twelve-month VaR and ES by the Vasicek, copula, CreditRisk+, CIR and multi-period models."""
     from loanrisk_core.portfolio._book import book_correlation, book_exposures, compare
+    from loanrisk_core.portfolio._exposures import concentration
     from loanrisk_core.regulatory._capital import basel_correlation
     from loanrisk_core.regulatory._experience import default_cohorts
 
     history, options = step.history(), step.settings.portfolio
     risks = step.sql("select ead, pd_12m, lgd from loan_risks")
     basel = basel_correlation(risks["pd_12m"].mean(), history.product, step.settings.regulatory)
-    rho, source = book_correlation(default_cohorts(history), basel, options)
+    rho, source, years = book_correlation(default_cohorts(history), basel, options)
     exposures = book_exposures(risks, severity_model_of(step).spread, rho)
     compared = compare(exposures, options, step.settings.seed, step.compute)
     quantiles = [
@@ -51,9 +52,10 @@ def portfolio_models(step: Step) -> Output:
         facts={
             "rho": rho,
             "rho_source": source,
+            "rho_years": years,
             "basel_rho": basel,
             "volatility": compared.volatility,
-            "hhi": exposures.hhi,
+            "hhi": concentration(risks["ead"].to_numpy()),
             "notes": compared.notes,
         },
         charts={} if path is None else {"reverse_stress": _path_chart(path)},

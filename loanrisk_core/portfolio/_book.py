@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,13 +22,15 @@ from ._vasicek import Vasicek
 
 AIM = 0.999
 _FEWEST_COHORTS, _FEWEST_DEFAULTS = 24, 20
-_DEFAULTS_TO_SIMULATE = 2e6
+_USUAL_DEFAULTS, _MOST_DEFAULTS = 2e6, 1e8
 
 
 class Correlation(NamedTuple):
     rho: float
     source: str
     """`set`, `history` or `basel`."""
+    years: float = 0.0
+    """The independent years behind a fit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +62,9 @@ def book_correlation(cohorts: pd.DataFrame, basel: float, options: PortfolioOpti
     if len(current) < _FEWEST_COHORTS or current["defaults"].sum() < 12 * _FEWEST_DEFAULTS:
         return Correlation(basel, "basel")
     rates = current["defaults"] / current["loans"]
-    return Correlation(Vasicek.fit(rates, current["loans"]).rho, "history")
+    rho, years = Vasicek.fit(rates, current["loans"]).rho, len(current) / 12
+    # The cohorts overlap, so estimating their mean uses up one whole year of them.
+    return Correlation(rho * years / (years - 1 + rho), "history", years)
 
 
 def compare(
@@ -71,33 +76,44 @@ def compare(
         volatility = large_pool.standard_deviation / (exposures.expected_loss or 1)
     reversion = -12 * math.log(options.persistence)
     sigma = volatility / math.sqrt(IntegratedCIR(CIR(reversion, 1.0), 1.0).variance)
-    # A book with many defaults in each scenario is smooth, and needs few scenarios.
-    scenarios = 2 ** int(np.clip(np.log2(_DEFAULTS_TO_SIMULATE / (1 + exposures.pd.sum())), 10, 17))
-    distributions = {
-        "vasicek": large_pool,
-        "copula": copula(
-            exposures,
-            degrees_of_freedom=options.degrees_of_freedom,
-            scenarios=scenarios,
-            aim=AIM,
-            seed=seed,
-            compute=compute,
-        ),
-        "creditrisk-plus": creditrisk_plus(exposures.replace(pd_sd=exposures.pd * volatility)),
-        "cir": cir(exposures, CIR(reversion, sigma)),
-    }
-    notes, path = [note for each in distributions.values() for note in each.warnings], None
+    distributions, notes, path = {"vasicek": large_pool}, [], None
+    try:
+        distributions["copula"] = _copula(exposures, options, seed, compute)
+    except InputError:
+        notes.append(
+            "The copula is left out: with so little correlation it is too slow to simulate."
+        )
+    gamma = creditrisk_plus(exposures.replace(pd_sd=exposures.pd * min(volatility, 10)))
+    distributions |= {"creditrisk-plus": gamma, "cir": cir(exposures, CIR(reversion, sigma))}
     try:
         dynamic = DynamicPortfolio.from_exposures(exposures, persistence=options.persistence)
-    except InputError as refusal:
-        notes.append(str(refusal))
-    else:
         reachable = 0.999 * dynamic.total
-        aim = min(distributions["copula"].var(AIM), reachable)
-        distributions["large-deviations"] = found = dynamic.simulate(2**14, aim=aim, seed=seed)
+        found = dynamic.simulate(2**14, aim=min(gamma.var(AIM), reachable), seed=seed)
         if found.var(AIM) > found.expected_loss:
             path = dynamic.most_likely_path(min(found.var(AIM), reachable))
+        distributions["large-deviations"] = found
+    except InputError as refusal:
+        notes.append(f"The multi-period model is left out. {refusal}")
+    notes += [note for each in distributions.values() for note in each.warnings]
     return Comparison(distributions, volatility, path, _once_each(notes))
+
+
+def _copula(
+    exposures: Exposures, options: PortfolioOptions, seed: int, compute: Compute | None
+) -> LossDistribution:
+    """With as few scenarios as reach `AIM`. Where the factor makes the tail, few are needed."""
+    defaults = 1 + exposures.pd.sum()
+    scenarios = 2 ** int(np.clip(np.log2(_USUAL_DEFAULTS / defaults), 10, 17))
+    run = partial(copula, degrees_of_freedom=options.degrees_of_freedom, aim=AIM, seed=seed)
+    while True:
+        result = run(exposures, scenarios=scenarios, compute=compute)
+        try:
+            result.var(AIM)
+        except InputError:
+            if (scenarios := max(2 * scenarios, 2**14)) * defaults > _MOST_DEFAULTS:
+                raise
+        else:
+            return result
 
 
 def _once_each(notes: list[str]) -> list[str]:

@@ -2,13 +2,16 @@
 
 import numpy as np
 from scipy import optimize
-from scipy.special import ndtri
+from scipy.special import ndtri, softmax
 from scipy.stats import qmc
 
 from .._errors import InputError
 from .._measures import Floats
-from ._exposures import Exposures, concentration
+from ._exposures import Exposures
 from ._links import log_hazard
+
+# Past this standard deviation over the mean, the loss lies in paths that the sample misses.
+_MOST_VOLATILITY = 4
 
 
 def classes_by_pd(exposures: Exposures, classes: int) -> tuple[Floats, Floats, Floats]:
@@ -19,12 +22,15 @@ def classes_by_pd(exposures: Exposures, classes: int) -> tuple[Floats, Floats, F
         pd, np.arange(1, classes) / classes, weights=loss * pd, method="inverted_cdf"
     )
     labels = np.searchsorted(cuts, pd)
-    members = [labels == label for label in np.unique(labels)]
-    return (
-        np.array([loss[each].sum() for each in members]),
-        np.array([np.average(pd[each], weights=loss[each]) for each in members]),
-        np.array([round(1 / concentration(loss[each])) for each in members], dtype=float),
+    labels = np.unique(labels, return_inverse=True)[1]
+    severity_sd = (exposures.exposure * exposures.lgd_sd)[at_risk]
+    totals, means, variances = (
+        np.bincount(labels, each)
+        for each in (loss, loss * pd, pd * ((1 - pd) * loss**2 + severity_sd**2))
     )
+    # As many equal loans as would have the variance that these have when independent.
+    counts = means * (totals - means) / np.where(variances > 0, variances, np.inf)
+    return totals, means / totals, np.maximum(counts.round(), 1)
 
 
 def calibrate(
@@ -33,8 +39,13 @@ def calibrate(
     """The alphas that give these PDs, and the beta that gives the expected loss this spread."""
     hazard, targets = log_hazard("logit", 1.0), np.log(-np.log1p(-np.minimum(pds, 1 - 1e-9)))
     lags = np.subtract.outer(np.arange(periods), np.arange(periods))
-    shocks = ndtri(qmc.Sobol(periods, rng=0).random_base2(9))
-    paths = np.concatenate([shocks, -shocks]) @ np.tril(persistence ** np.abs(lags)).T
+    shocks = ndtri(qmc.Sobol(periods, rng=0).random_base2(10))
+    response = np.tril(persistence ** np.abs(lags))
+    # Much of the variance lies in rare bad years, so half the paths are moved there.
+    shift = 3 * response.sum(axis=0) / np.linalg.norm(response.sum(axis=0))
+    shocks = np.concatenate([shocks, shift - shocks])
+    weights = softmax(-np.logaddexp(0, shocks @ shift - shift @ shift / 2))
+    paths = shocks @ response.T
     alpha = np.log(periods) - targets
 
     def excess_spread(beta: float) -> float:
@@ -42,19 +53,21 @@ def calibrate(
         for _ in range(200):
             totals_by_path = np.exp(hazard(beta * paths[..., None] - alpha)).sum(axis=1)
             pd = -np.expm1(-totals_by_path)
-            miss = np.log(-np.log1p(-np.minimum(pd.mean(axis=0), 1 - 1e-12))) - targets
+            miss = np.log(-np.log1p(-np.minimum(weights @ pd, 1 - 1e-12))) - targets
             if np.abs(miss).max() < 1e-4:
                 break
             alpha = alpha + miss
-        return float((pd @ totals).std() - spread)
+        return float(np.sqrt(weights @ ((pd - weights @ pd) @ totals) ** 2) - spread)
 
-    low, high = 0.0, 0.125
-    if spread <= 1e-6 * (pds @ totals):
-        high = 0.0
-    while high and (short := excess_spread(high) < 0) and high < 4:
-        low, high = high, 2 * high
-    if high and short:
-        raise InputError("The correlation is too high for the multi-period model. Use the copula.")
-    beta = float(optimize.brentq(excess_spread, low, high, rtol=1e-3)) if high else 0.0
+    volatility, beta, high = spread / (pds @ totals), 0.0, 0.125
+    if volatility > 1e-6:
+        while (short := excess_spread(high) < 0) and high < 4:
+            high *= 2
+        if short or volatility > _MOST_VOLATILITY:
+            raise InputError(
+                "These defaults are too rare or too correlated to calibrate the multi-period "
+                "model to. Use the copula."
+            )
+        beta = float(optimize.brentq(excess_spread, 0, high, rtol=1e-3))
     excess_spread(beta)
     return alpha, beta

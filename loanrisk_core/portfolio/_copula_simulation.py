@@ -17,7 +17,7 @@ from scipy.stats import qmc
 
 from .._compute import Compute
 from .._measures import Floats
-from ._distribution import BATCHES, LossDistribution, per_batch, tail_weights
+from ._distribution import BATCHES, LossDistribution, per_batch, simulated, tail_weights
 from ._exposures import Exposures
 
 Indices = NDArray[np.int64]
@@ -107,9 +107,7 @@ def simulate(
         by_loan[loans.index] = sum(compute.map(_batch_contributions, batches, sampler))
         return by_loan
 
-    return LossDistribution(
-        losses, probabilities, exposures.expected_loss, "simulation", _allocate=allocate
-    )
+    return simulated(losses, probabilities, exposures.expected_loss, allocate)
 
 
 def _batch_losses(batch: int, sampler: _Sampler) -> Floats:
@@ -167,6 +165,9 @@ def _towards_losses(loans: _Loans, distance: float) -> Floats:
     """The point at this distance from the origin where the expected loss is about highest."""
     stride = -(-loans.index.size // 5000)
     coefficients, loss = loans.coefficients[::stride], (loans.exposure * loans.lgd)[::stride]
+    # A loan with little risk of its own defaults in a step, whose slope would show no direction.
+    steepness = np.linalg.norm(coefficients[:, :-1], axis=1, keepdims=True)
+    coefficients = coefficients / np.maximum(steepness, 1)
     point, steps = np.zeros(coefficients.shape[1]), 0.5 * np.eye(coefficients.shape[1])
     for _ in range(6 if distance else 0):
         drivers = loans.drivers(point + np.concatenate([steps, -steps]))

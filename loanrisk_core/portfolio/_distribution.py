@@ -126,6 +126,24 @@ def no_loss(loans: int, method: str) -> LossDistribution:
     )
 
 
+def simulated(
+    losses: Floats,
+    probabilities: Floats,
+    expected_loss: float,
+    allocate: Callable[[float, float], Floats] | None = None,
+) -> LossDistribution:
+    """The distribution of `BATCHES` runs of scenarios, laid end to end."""
+    warnings = []
+    if (count := np.count_nonzero(losses)) < _FEWEST_IN_TAIL:
+        warnings.append(
+            f"Only {count} of {losses.size:,} scenarios lose anything, so the simulated ES and its "
+            "standard error say little. Ask for more scenarios."
+        )
+    return LossDistribution(
+        losses, probabilities, expected_loss, "simulation", warnings, _allocate=allocate
+    )
+
+
 def tail_weights(losses: Floats, probabilities: Floats, confidence: float, var: float) -> Floats:
     """How far each outcome counts in ES: wholly above VaR, and in part at it."""
     above, at = losses > var, losses == var

@@ -16,7 +16,7 @@ from .._errors import InputError
 from .._measures import Floats
 from ._calibration import calibrate, classes_by_pd
 from ._checks import require_choice, require_range
-from ._distribution import BATCHES, LossDistribution, per_batch
+from ._distribution import BATCHES, LossDistribution, per_batch, simulated
 from ._exposures import Exposures
 from ._large_pool import vasicek
 from ._links import Link, log_hazard
@@ -189,7 +189,7 @@ class DynamicPortfolio:
         batches = [self._batch(rng, size, shifts, shares, aim or 0.0) for _ in range(BATCHES)]
         losses, weights, means = np.concatenate(batches, axis=1)
         expected = float(np.average(means, weights=weights))
-        return LossDistribution(losses, weights / weights.size, expected, "simulation")
+        return simulated(losses, weights / weights.size, expected)
 
     def _batch(
         self, rng: np.random.Generator, size: int, shifts: Floats, shares: Floats, aim: float

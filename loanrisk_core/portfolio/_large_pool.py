@@ -68,7 +68,7 @@ def _concentration_warnings(exposures: Exposures) -> list[str]:
     if shift <= _MISLEADING * np.sum(loss * pd):
         return []
     return [
-        "The loans are too few or too unequal for Vasicek's closed form, whose VaR may be far off "
-        f"either way: they count as {1 / concentration(loss):,.0f} of equal size, and the largest "
-        f"is {loss.max() / loss.sum():.1%} of all that can be lost. Use the copula model."
+        "Chance in single loans matters too much here for Vasicek's closed form, whose VaR may be "
+        f"far off either way. The loans count as {1 / concentration(loss):,.0f} of equal size, and "
+        f"the largest is {loss.max() / loss.sum():.1%} of all that can be lost. Use the copula."
     ]

@@ -29,8 +29,9 @@ _MODELS = {
 }
 _SOURCES = {
     "set": "is set in the settings",
-    "history": "is fitted to how the book's own one-year default rate has varied, which counts "
-    "changes in its mix and age as risk too",
+    "history": "is fitted to how the book's own default rate has varied over {rho_years:.1f} "
+    "years. That counts changes in mix and age as risk, and misses any cycle that those years did "
+    "not see; Basel's would be {basel_rho:.1%}",
     "basel": "is Basel's, because the book has under three years or too few defaults to fit one",
 }
 _QUANTILES = """
@@ -58,13 +59,15 @@ def _comparison(step: Step) -> Sequence[Block]:
             "ES 97.5%": at(0.975, "es"),
         }
     )
+    source = _SOURCES[facts["rho_source"]].format_map(facts)
     named = pd.DataFrame(_MODELS, ["Model", "What it assumes"]).T.loc[order].join(figures)
     return [
         Text(
-            "Five other models take the same loans, with the exposure, PD and severity that the "
+            "Other models take the same loans, with the exposure, PD and severity that the "
             f"fitted models give them. Their asset correlation of {facts['rho']:.1%} "
-            f"{_SOURCES[facts['rho_source']]}. The CreditRisk+ models let the year's default rate "
-            f"vary by {facts['volatility']:.0%} of its mean."
+            f"{source}. The CreditRisk+ models let the year's default rate "
+            f"vary by {facts['volatility']:.0%} of its mean. The HHI of exposure is "
+            f"{facts['hhi']:.2g}."
         ),
         Grid("Twelve-month loss by model", named, dict.fromkeys(figures, ",.0f")),
         *_explanation(figures),
@@ -76,7 +79,7 @@ def _comparison(step: Step) -> Sequence[Block]:
 def _explanation(figures: pd.DataFrame) -> list[Text]:
     """Why the models differ, from the steps between them."""
     var, mean = figures["VaR 99.9%"], figures["Expected loss"]
-    if min(var["pool"], var["vasicek"], var["copula"], mean["pool"]) <= 0:
+    if min(var["pool"], var["vasicek"], var.get("copula", 0), mean["pool"]) <= 0:
         return []
 
     def beside(one: float, other: float) -> str:

@@ -150,6 +150,13 @@ def test_a_tail_that_the_scenarios_do_not_reach_is_refused():
     result = copula(mixed_book(300), method="simulation", scenarios=1000, aim=None)
     with pytest.raises(InputError, match="more scenarios"):
         result.var(0.9999)
+    remote = copula(Exposures(1, 1e-9, rho=0), method="simulation", scenarios=1000)
+    assert "Only 0 of 1,024 scenarios" in remote.warnings[0]
+
+
+def test_scenarios_are_aimed_even_when_loans_have_no_risk_of_their_own():
+    result = copula(Exposures(np.ones(9), 1e-4, rho=1), method="simulation", scenarios=2048)
+    assert result.es(0.999) == approx(0.9, rel=0.05)
 
 
 @pytest.mark.parametrize(
