@@ -1,15 +1,17 @@
-"""Full revaluation of commercial mortgages, against a loop over QuantLib bonds."""
+"""Full revaluation of commercial mortgages against QuantLib's bonds, and a daily back-test."""
 
 from collections.abc import Iterator
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 import QuantLib as ql
 
-from benchmarks.harness import Figure, timed
-from loanrisk_core import market
+from benchmarks.harness import DATA, Figure, timed
+from loanrisk_core import market, regulatory, var_es
 from loanrisk_core.market._calendar import months_later
-from loanrisk_core.market._cref_terms import TRANCHES
+from loanrisk_core.market._cref import CrefLoans
+from loanrisk_core.market._cref_terms import TRANCHES, latest
 from loanrisk_core.market._factors import SPREADS, tenor_months
 from loanrisk_core.synthetic._market import synthetic_loans
 
@@ -83,6 +85,38 @@ class QuantLibBook:
 
 
 def run() -> Iterator[Figure]:
+    yield from _revaluation()
+    if DATA.is_dir():
+        yield _daily_backtest()
+
+
+def _daily_backtest() -> Figure:
+    """Each day's own loans, curves and GVaR, against a revaluation at the next day's quotes."""
+    quotes, _ = market.read_quotes(sorted((DATA / "market").iterdir()))
+    history = market.MarketHistory.of(quotes[quotes["day"].between("2017-12-01", "2020-12-31")])
+    records, _ = market.read_cref((DATA / "cmbs").iterdir())
+    days = history.days[(history.days >= "2018-12-31") & (history.days <= "2020-12-31")].date
+    exceeded = {}
+    for day, following in pairwise(days):
+        curves = history.curves(day)
+        loans = CrefLoans.of(latest(records, day), curves)
+        shifts = market.sensitivities(loans, curves)
+        changes = history.changes(curves, 1).to_numpy()[-250:]
+        var, _ = var_es(-shifts.pnl_by_factor(changes).sum(axis=1), 0.99)
+        after = loans.values(curves.shifted([history.move(day, following)]))
+        exceeded[following] = (shifts.base - after).sum() > var
+    exceptions = [f"{day}" for day, over in exceeded.items() if over]
+    test = regulatory.backtest(list(exceeded.values()), 0.99)
+    return Figure(
+        "Daily back-test of one-day GVaR on 58 real loans, 2019 and 2020",
+        "Shows March 2020",
+        f"{test.exceptions} exceptions in {test.observations} days ({', '.join(exceptions)}); "
+        f"Kupiec p {test.kupiec_p_value:.2g}, independence p {test.independence_p_value:.1g}",
+        met=any(day.startswith("2020-03") for day in exceptions),
+    )
+
+
+def _revaluation() -> Iterator[Figure]:
     random = np.random.default_rng(0)
     curves = market.Curves(DAY, QUOTES)
     loans = synthetic_loans(LOANS, DAY, random, 0.015).drop(columns="price")
