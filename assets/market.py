@@ -89,11 +89,11 @@ def market_var(step: Step) -> Output:
     backtest, verdict = _backtest(risk.outcomes, "held", step)
     rows = {
         tables.CREF_VALUATIONS: risk.loans,
-        tables.CREF_CASH_FLOWS: risk.cref.positions.payments,
+        tables.CREF_CASH_FLOWS: risk.payments,
         tables.CREF_PNL: risk.pnl,
         tables.MARKET_SENSITIVITIES: risk.sensitivities,
         tables.MARKET_VAR: risk.var,
-        tables.MARKET_SCENARIOS: risk.simulation.scenarios,
+        tables.MARKET_SCENARIOS: risk.scenarios,
         tables.MARKET_STRESS: risk.stress,
     }
     return Output(
@@ -103,7 +103,7 @@ def market_var(step: Step) -> Output:
         facts={"stand_ins": risk.stand_in or ""},
         charts=market_charts.backtest(risk.outcomes, "One-day GVaR on today's positions")
         | market_charts.stress_year(risk.simulation.ten_day_losses, risk.var),
-        measures=_measures(risk),
+        measures=_measures(risk) + _exceptions(backtest),
     )
 
 
@@ -121,7 +121,7 @@ def market_backtest(step: Step) -> Output:
     from loanrisk_core.market._backtests import recorded_outcomes
 
     var = step.sql(
-        "select as_of, horizon, var from market_var"
+        "select as_of, horizon, var, stand_in from market_var"
         " where measure = 'gvar' and confidence = $confidence order by as_of, length(horizon)",
         confidence=step.settings.market.confidence,
     )
@@ -151,7 +151,7 @@ def _backtest(
         return {}, Check("backtest_not_red", None, "No one-day GVaR has a known outcome yet.")
     tests = backtests(outcomes, step.settings.market.confidence).assign(basis=basis)
     days = outcomes.assign(basis=basis, exception=outcomes["loss"] > outcomes["var"])
-    basel = tests[tests["horizon"] == "1d"].iloc[0]
+    basel = tests.iloc[0]
     message = (
         f"One-day GVaR {'as recorded' if basis == 'recorded' else 'on these positions'} was "
         f"exceeded on {basel['exceptions']} of the last {basel['observations']} days tested, which "
@@ -177,7 +177,19 @@ def _measures(risk: "RiskReport") -> list[Measure]:
         found.append(Measure(each.measure, each.horizon, each.confidence, each.var))
         full = f"{each.measure}_full_revaluation"
         found.append(Measure(full, each.horizon, each.confidence, each.full_var))
+    if risk.has_positions and len(risk.stress):
+        worst = risk.stress.groupby("scenario")["loss"].sum().max()
+        found.append(Measure("worst_stress_loss", "0d", None, float(worst)))
     return found
+
+
+def _exceptions(backtest: dict[Table, pd.DataFrame]) -> list[Measure]:
+    """The count that sets Basel's zone and multiplier."""
+    if not backtest:
+        return []
+    basel = backtest[tables.MARKET_BACKTESTS].iloc[0]
+    span, count = f"{basel['observations']}d", float(basel["exceptions"])
+    return [Measure("backtest_exceptions", span, float(basel["confidence"]), count)]
 
 
 STAGES: tuple[Stage, ...] = (*market_data.STAGES, market_curves, market_var, market_backtest)

@@ -73,10 +73,12 @@ def market_history(step: Step) -> Output:
 )
 def cref_loans(step: Step) -> Output:
     """The terms of commercial mortgages, from plain tables and ABS-EE filings."""
+    from loanrisk_core.market._calendar import FIRST_DAY
     from loanrisk_core.market._cref_terms import funded_on
 
     records, warnings = market.read_cref(step.files("cref"), step.settings.tapes)
-    known = records["report_date"].fillna(funded_on(records)).fillna(pd.Timestamp.min)
+    # A loan with no usable date is missing on every day.
+    known = records["report_date"].fillna(funded_on(records)).fillna(pd.Timestamp(FIRST_DAY))
     return Output(
         {CREF_TERMS: records},
         warnings=warnings,

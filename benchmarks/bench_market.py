@@ -92,9 +92,9 @@ def run() -> Iterator[Figure]:
 
 def _daily_backtest() -> Figure:
     """Each day's own loans, curves and GVaR, against a revaluation at the next day's quotes."""
-    quotes, _ = market.read_quotes(sorted((DATA / "market").iterdir()))
+    quotes, _ = market.read_quotes([DATA / "market"])
     history = market.MarketHistory.of(quotes[quotes["day"].between("2017-12-01", "2020-12-31")])
-    records, _ = market.read_cref((DATA / "cmbs").iterdir())
+    records, _ = market.read_cref([DATA / "cmbs"])
     days = history.days[(history.days >= "2018-12-31") & (history.days <= "2020-12-31")].date
     exceeded = {}
     for day, following in pairwise(days):

@@ -154,12 +154,8 @@ def value_cref(records: pd.DataFrame, curves: Curves) -> CrefValuation:
     npv = balance * price / 100 + trial.schedule.accrued
     spread = np.where(np.isnan(price), 0.0, trial.cash_flows().solve_spread(curves, npv))
     solved = ~np.isnan(spread)
-    reason.loc[usable[~solved]] = [
-        "no spread from {:.0%} to {:.0%} gives the price {:g}; is it per 100?".format(
-            *SPREAD_RANGE, p
-        )
-        for p in price[~solved]
-    ]
+    unmatched = "no spread from {:.0%} to {:.0%} gives the price {{:g}}; is it per 100?"
+    reason.update(loans.loc[usable[~solved], "price"].map(unmatched.format(*SPREAD_RANGE).format))
     positions = CrefLoans.of(loans.loc[usable[solved]], curves, spread[solved])
     figures = pd.DataFrame(
         {

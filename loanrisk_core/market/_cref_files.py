@@ -12,6 +12,7 @@ import pandas as pd
 
 from .. import tapes
 from .._errors import InputError
+from .._paths import files_under
 from ..tapes import Field
 from ._calendar import months_later
 from ._cref_terms import FIELDS, with_defaults
@@ -56,12 +57,12 @@ _INTEREST_ONLY, _DAILY, _LATE = "3", 365, ("1", "2", "3", "5")
 
 
 def read_cref(
-    paths: Iterable[Path], options: tapes.TapeOptions | None = None
+    paths: Iterable[Path | str], options: tapes.TapeOptions | None = None
 ) -> tuple[pd.DataFrame, list[str]]:
     """A record for each loan and report date, and warnings. Of two files, the later holds."""
     frames, warnings = [], []
     undated: dict[str, set[str]] = {}
-    for path in map(Path, paths):
+    for path in files_under(map(Path, paths)):
         if _is_xml(path):
             frames.append(_abs_ee_xml(path))
             continue
@@ -134,8 +135,6 @@ def _from_abs_ee(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _is_xml(path: Path) -> bool:
-    if not path.is_file():
-        return False
     with path.open("rb") as file:
         start = file.read(2000)
     return start.lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"<") and b"assetData" in start

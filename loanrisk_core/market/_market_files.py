@@ -9,6 +9,7 @@ import pandas as pd
 
 from .. import tapes
 from .._errors import InputError
+from .._paths import files_under
 from ._calendar import FIRST_DAY, LAST_DAY
 from ._factors import DRIVERS, FLAT, YIELDS, factor_title, tenor_name
 from ._history import CORPORATE
@@ -38,11 +39,11 @@ class _Series(NamedTuple):
 
 
 def read_quotes(
-    paths: Iterable[Path], options: tapes.TapeOptions | None = None
+    paths: Iterable[Path | str], options: tapes.TapeOptions | None = None
 ) -> tuple[pd.DataFrame, list[str]]:
     """Rows of `day, driver, tenor, rate, series`, and warnings. Of two files, the later holds."""
     frames, warnings = [], []
-    for path in map(Path, paths):
+    for path in files_under(map(Path, paths)):
         header = {tapes.plain_name(name): name for name in tapes.read_header(path, options)}
         if "tenor" in header:
             rows = _long_table(path, options)

@@ -100,6 +100,16 @@ class RiskReport:
         return pd.DataFrame(self.simulation.var, columns=Var._fields).assign(stand_in=self.stand_in)
 
     @property
+    def scenarios(self) -> pd.DataFrame:
+        return self.simulation.scenarios.assign(stand_in=self.stand_in)
+
+    @property
+    def payments(self) -> pd.DataFrame:
+        rows, floats = self.cref.positions.payments, self.cref.positions.schedule.floats
+        projected = pd.Series(floats[rows["owner"]])
+        return rows.assign(stand_in=projected.map({True: self._named(["forecast"])}))
+
+    @cached_property
     def stress(self) -> pd.DataFrame:
         values, base = self.simulation.stress, self.simulation.sensitivities.base[:, 0]
         scenario, position = np.indices(values.shape[::-1]).reshape(2, -1)
@@ -119,7 +129,8 @@ class RiskReport:
 
     @cached_property
     def outcomes(self) -> pd.DataFrame:
-        return pd.concat([self.simulation.outcomes(days) for days in (1, 10)], ignore_index=True)
+        rows = pd.concat([self.simulation.outcomes(days) for days in (1, 10)], ignore_index=True)
+        return rows.assign(stand_in=self.stand_in)
 
     def _named(self, drivers: Iterable[str]) -> str | None:
         wanted = set(drivers)

@@ -46,11 +46,10 @@ def _measure(
     file: Path, series: list[Path], day: date | None, settings: "Settings"
 ) -> "tuple[RiskReport, list[str]]":
     from loanrisk_core import InputError, market
-    from loanrisk_core._paths import files_under
     from loanrisk_core.market._report import RiskReport
 
-    records, about_loans = market.read_cref(files_under([file]), settings.tapes)
-    quotes, about_quotes = market.read_quotes(files_under(series), settings.tapes)
+    records, about_loans = market.read_cref([file], settings.tapes)
+    quotes, about_quotes = market.read_quotes(series, settings.tapes)
     history = market.MarketHistory.of(quotes, settings.market)
     day = day or history.days[-1].date()
     history.require_curve(day)

@@ -110,6 +110,7 @@ CREF_CASH_FLOWS = Table(
         Column("service_fee", "DOUBLE", "The part of the interest that is service fee."),
         Column("principal", "DOUBLE", "Scheduled, with any balloon."),
         Column("prepaid", "DOUBLE", "Under the loan's constant prepayment rate."),
+        _STAND_IN,
     ),
 )
 
@@ -162,6 +163,7 @@ MARKET_SCENARIOS = Table(
         Column("end_day", "DATE", "The close to which it ran."),
         Column("loss", "DOUBLE", "By delta and gamma."),
         Column("full_loss", "DOUBLE", "By full revaluation."),
+        _STAND_IN,
     ),
 )
 
@@ -201,6 +203,7 @@ MARKET_BACKTEST_DAYS = Table(
         Column("var", "DOUBLE", "From changes up to `start_day` only."),
         Column("loss", "DOUBLE", "From the market's move alone, with no carry or trading."),
         Column("exception", "BOOLEAN", "Whether the loss exceeded the VaR."),
+        _STAND_IN,
     ),
 )
 
@@ -214,6 +217,7 @@ MARKET_BACKTESTS = Table(
         Column("first_day", "DATE", "The end of the first horizon."),
         Column("last_day", "DATE", "The end of the last."),
         *BACKTEST_STATISTICS,
+        _STAND_IN,
     ),
 )
 

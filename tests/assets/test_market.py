@@ -134,5 +134,17 @@ def test_the_desk_feeds_the_var(home, files, quotes):
     deltas = rows(home, build(home, market_var, DAY), "market_sensitivities")
     dv01 = -deltas.query("driver in ('treasury', 'forecast')")["delta"].sum() / 1e4
     assert set(deltas["position"]) == {"desk"}
-    assert dv01 == pytest.approx(recorded["desk_dv01"], rel=1e-3)
+    # Bonds marked to the forecast curve enter the VaR on Treasuries plus a spread. That moves their
+    # DV01 by about 0.1%, and the desk's net DV01 is small beside theirs.
+    assert dv01 == pytest.approx(recorded["desk_dv01"], rel=0.01)
     assert recorded["svar"] > recorded["gvar"] > 0
+
+
+def test_one_day_of_history_and_no_usable_loan_still_give_a_report(home, quotes, loans):
+    hand_in(home, market=quotes.tail(1), cref=loans.head(1))
+    assert "too short for VaR" in build(home, market_var, DAY).warnings[0]
+    assert build(home, report, DAY).copies
+    hand_in(home, cref=loans.head(1).assign(first_payment_date=None, origination_date=None))
+    page = (home.root / build(home, report, DAY).copies["report.html"]).read_text()
+    assert "first_payment_date is blank" in page
+    assert not build(home, market_backtest).rows

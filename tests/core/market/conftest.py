@@ -43,7 +43,7 @@ def flat():
 
 @pytest.fixture(scope="session")
 def real_history(real_data):
-    quotes, _ = market.read_quotes(sorted((real_data / "market").iterdir()))
+    quotes, _ = market.read_quotes([real_data / "market"])
     return market.MarketHistory.of(quotes)
 
 

@@ -92,11 +92,11 @@ def test_a_back_test_var_has_not_seen_the_loss_that_it_is_tested_on(days):
     )
 
 
-def test_a_record_loss_is_an_exception_even_on_the_third_day_of_them():
+def test_a_third_great_loss_does_not_set_its_own_var():
     spread = walk(3)
-    spread[-3:] += [0.01, 0.03, 0.06]
-    outcomes = simulate(history({("aaa", "all"): spread})).outcomes(1).tail(3)
-    assert (outcomes["loss"] > outcomes["var"]).all()
+    spread[-3:] += [0.01, 0.02, 0.03]
+    last = simulate(history({("aaa", "all"): spread})).outcomes(1).iloc[-1]
+    assert last["var"] < last["loss"] / 5
 
 
 def test_gaps_are_carried_forward_and_then_go_stale():
