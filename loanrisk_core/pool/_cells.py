@@ -55,6 +55,8 @@ class Cells:
     """[horizon, quantity, cumulant, segment]"""
     counts: Floats
     """[segment, cell]: how many loans' defaults a representative's stand for."""
+    defaults: float
+    """About how many loans are expected to default by the longest horizon."""
     events: Floats
     """[horizon, quantity]: the number of equal events that would be as risky as the pool's."""
     heaviest: Floats
@@ -92,6 +94,7 @@ class Cells:
             np.divide(moments, scale, out=np.zeros_like(moments), where=abs(scale) > floor),
             cumulants.sum(axis=-1),
             np.reshape(defaults, shape) / np.maximum(_default_chance(scale[..., 0, :]), NEGLIGIBLE),
+            float(np.sum(defaults)),
             pool[:, :, 0] ** 2 / np.maximum(pool[:, :, 1], 1e-300),
             np.max([each.heaviest for each in tallies], axis=0),
             grouping.error if isinstance(grouping, Clusters) else 0.0,

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from .._errors import InputError
 from .._history import History
 from .._measures import Floats
 from ..projection._chain import DEFAULTED, PREPAID, Feedback
@@ -47,6 +48,11 @@ class Contagion:
 
     def feedback(self, loans: pd.DataFrame, models: Models, central: Futures) -> Feedback:
         """The term for simulating these loans one by one."""
+        moves = [move.name for move in models.transitions.moves if move.from_state == "C"]
+        if self.move not in moves:
+            raise InputError(
+                f'Contagion cannot act on "{self.move}". Choose from {", ".join(moves[1:])}.'
+            )
         regions = Segments.of(loans, "region")
         totals = np.zeros((2, models.months + 1, len(regions.names)))
         for rows in chunks(loans):
@@ -56,9 +62,10 @@ class Contagion:
                 totals += sums_by(regions.codes[rows][inner], len(regions.names), counts)
         live, defaults = totals
         exposed = np.vstack([live[:1], live[:-2]])
-        move = [move.name for move in models.transitions.moves].index(self.move)
         pull = self.slope / np.maximum(exposed + self.damping, 1e-9)
-        return Feedback(move, regions.codes, np.ones(len(loans)), pull, defaults[:-1].copy())
+        return Feedback(
+            moves.index(self.move), regions.codes, np.ones(len(loans)), pull, defaults[:-1].copy()
+        )
 
 
 def fit_contagion(history: History, model: TransitionModel) -> Contagion:

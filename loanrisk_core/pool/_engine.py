@@ -119,7 +119,7 @@ class Run:
             cells.error,
             run.variance_shares(engine, total),
             compared,
-            () if chosen else self._fall_back_warning(lumpy[-1], cells.events[-1]),
+            () if chosen else self._fall_back_warning(lumpy[-1], cells.defaults),
             None if coupled else expansion,
             outcomes,
         )
@@ -194,11 +194,11 @@ class Run:
         table = compare(shared.reshape(3, 3, -1), kept, simulated.reshape(3, -1), lumpy)
         return table.assign(loans=len(run.loans)), outcomes
 
-    def _fall_back_warning(self, lumpy: Floats, events: Floats) -> tuple[str, ...]:
+    def _fall_back_warning(self, lumpy: Floats, defaults: float) -> tuple[str, ...]:
         """Only for loss at the longest horizon: few pools have many defaults in a single month."""
         if not lumpy[LOSS]:
             return ()
-        few = events[LOSS] < FEWEST_EVENTS
+        few = defaults < 2 * FEWEST_EVENTS
         cause = "too few defaults are expected" if few else "one loan is too large a part of it"
         return (
             f"The pool's {self.horizons[-1]}-month loss was simulated loan by loan, because "

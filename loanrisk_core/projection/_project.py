@@ -14,6 +14,7 @@ from ..rollrate._severity import SeverityModel
 from ._chain import Indices
 from ._flows import Flows, expected_flows
 from ._outlook import Futures, Outlook, fit_outlook, require_loans
+from ._schedule import numbers
 from ._scored import Models, chunks
 from ._segments import Segments, sums_by
 from ._tables import cash_flow_table
@@ -89,7 +90,7 @@ def life_months(loans: pd.DataFrame, model: TransitionModel) -> int:
     """The months to the last instalment, and then for late loans to pay or default."""
     lingers = ((model.targets <= model.sources) & (model.targets > 0)).any()
     tail = _MONTHS_TO_RESOLVE if lingers else len(model.states.live)
-    return int(loans["remaining_months"].max()) + tail
+    return int(numbers(loans, "remaining_months").max()) + tail
 
 
 def _stretched(path: Paths, months: int) -> Paths:

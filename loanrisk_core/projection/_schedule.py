@@ -31,7 +31,7 @@ class Terms:
     def of(cls, loans: pd.DataFrame) -> Self:
         """A loan that has paid ahead keeps its instalment and ends early. Others re-amortise."""
         balance, coupon, remaining, arrears = (
-            _numbers(loans, column)
+            numbers(loans, column)
             for column in ("balance", "current_coupon", "remaining_months", "months_late")
         )
         rate = np.maximum(coupon / 12, _LEAST_RATE)
@@ -112,7 +112,8 @@ class Schedule:
         return np.asarray((1 - self.curtailment) ** months[:, None])
 
 
-def _numbers(loans: pd.DataFrame, column: str) -> Floats:
+def numbers(loans: pd.DataFrame, column: str) -> Floats:
+    """A column of the pool, refused unless every loan has a usable value."""
     if column not in loans:
         raise InputError(f'The pool has no column "{column}". Take it from History.live_loans().')
     values = loans[column].to_numpy(dtype=np.float64, na_value=np.nan)
@@ -129,9 +130,12 @@ def _numbers(loans: pd.DataFrame, column: str) -> Floats:
 
 def with_terms_filled(loans: pd.DataFrame, usual_term: int) -> tuple[pd.DataFrame, list[str]]:
     """A pool with stand-ins for the coupons and terms that its tape lacks, and warnings of them."""
-    term = loans["term_months"].astype(float).fillna(loans["age"] + loans["remaining_months"])
+    given = loans[["term_months", "remaining_months", "age", "current_coupon", "coupon"]].astype(
+        float
+    )
+    term = given["term_months"].fillna(given["age"] + given["remaining_months"])
     typical_term = round(term.median()) if term.notna().any() else usual_term
-    coupon = loans["current_coupon"].astype(float).fillna(loans["coupon"].astype(float))
+    coupon = given["current_coupon"].fillna(given["coupon"])
     typical_coupon = coupon.median() if coupon.notna().any() else 0.0
     stand_ins = {
         "term": (term, f"{typical_term} months"),
@@ -143,7 +147,7 @@ def with_terms_filled(loans: pd.DataFrame, usual_term: int) -> tuple[pd.DataFram
         if (count := known.isna().sum())
     ]
     term = term.fillna(typical_term)
-    remaining = loans["remaining_months"].astype(float).fillna(term - loans["age"]).clip(lower=0)
+    remaining = given["remaining_months"].fillna(term - given["age"]).clip(lower=0)
     filled = loans.assign(
         term_months=term.astype(int),
         remaining_months=remaining.astype(int),

@@ -15,7 +15,7 @@ from ._chain import NO_FEEDBACK, STOPPED, Chain, Feedback, Indices, Odds, roll
 from ._factors import Factors
 from ._lazy import lazy
 from ._outlook import Futures
-from ._schedule import Schedule, Terms
+from ._schedule import Schedule, Terms, numbers
 
 LOANS_PER_CHUNK = 1 << 16
 """Loans are scored this many at a time, so memory does not grow with the pool."""
@@ -163,8 +163,8 @@ def stratified_sample(
     It has up to `current` current loans and `late` from each other state, with chances in
     proportion to balance. No chance is involved: they are evenly spaced along the pool's money.
     """
-    states = model.states.of(loans["months_late"])
-    balances = loans["balance"].to_numpy(np.float64)
+    states = model.states.of(numbers(loans, "months_late"))
+    balances = numbers(loans, "balance")
     rows, weights = [], []
     for state in np.flatnonzero(np.bincount(states)):
         members, size = np.flatnonzero(states == state), late if state else current

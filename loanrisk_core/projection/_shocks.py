@@ -9,13 +9,13 @@ from scipy.special import ndtr
 
 from .._measures import Floats
 
-# The prior is even in the persistence, and half-normal in the shock's standard deviation. Its
-# scale of 0.3 in log-odds says only that a month's rate is seldom half or twice what is fitted.
+# The persistence has the usual reference prior of an AR(1), which is even in its arc sine. The
+# spread's is half-normal, and says only that a month's rate is seldom half or twice what is fitted.
 _PRIOR_SCALE = 0.3
 _SPREADS, _PERSISTENCES = (
     grid.ravel()
     for grid in np.meshgrid(
-        np.linspace(0.05, 1.1, 36) ** 2, np.linspace(0.02, 0.98, 25), indexing="ij"
+        np.linspace(0.05, 1.1, 36) ** 2, np.sin(np.linspace(0.02, 0.94, 24) * np.pi / 2)
     )
 )
 _PRIOR_CORRELATION_VARIANCE = 0.25
