@@ -39,9 +39,8 @@ def attribution(pricer: Pricer, now: Schedule, quotes: Quotes) -> pd.DataFrame:
         """Today's face, at the clean price that `marked`'s spread gives on `curves`."""
         terms, marked = schedule.terms, marked.loc[schedule.terms.index]
         value = schedule.values(curves, marked["curve"], marked["spread"])
-        return ((value - terms["accrued"]) / terms["factor"] * new["factor"]).mask(
-            new["factor"] == 0, 0
-        )
+        price: pd.Series[float] = (value - terms["accrued"]) / terms["factor"]
+        return price.mul(new["factor"]).mask(new["factor"] == 0, 0)
 
     unmoved = markets.mixed(day, old_quotes, old_quotes)
     aged = clean(now, unmoved, old)

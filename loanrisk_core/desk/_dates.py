@@ -6,10 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._measures import Floats
-from ..market._calendar import calendar
-
-Days = NDArray[np.datetime64]
-Integers = NDArray[np.int64]
+from ..market._calendar import Days, calendar
+from ..market._cash_flows import Integers
 
 
 def as_days(dates: "ArrayLike | date") -> Days:
@@ -28,13 +26,8 @@ def days_between(start: Days, end: Days) -> Integers:
     return (end - start).astype(np.int64)
 
 
-def months_later(days: Days, count: ArrayLike, month_ends: ArrayLike = False) -> Days:
-    """The same day of a later month, or its last. With `month_ends`, a last day stays one."""
-    month = month_number(days)
-    target = month + np.asarray(count, dtype=np.int64)
-    last = first_of(target + 1) - np.timedelta64(1, "D")
-    stays_last = np.logical_and(month_ends, days_between(days, first_of(month + 1)) == 1)
-    return np.where(stays_last, last, np.minimum(first_of(target) + (days - first_of(month)), last))
+def month_ends(days: Days) -> Days:
+    return first_of(month_number(days) + 1) - np.timedelta64(1, "D")
 
 
 def modified_following(days: Days) -> Days:
@@ -43,8 +36,8 @@ def modified_following(days: Days) -> Days:
 
 def business_day(day: date, offset: int = 0) -> date:
     """`offset` business days after `day`, or after the next business day if it is none."""
-    found: date = np.busday_offset(day, offset, roll="forward", busdaycal=calendar()).item()
-    return found
+    found = np.busday_offset(day, offset, roll="forward", busdaycal=calendar())
+    return date.fromisoformat(str(found))
 
 
 def year_fraction(basis: NDArray[np.str_], start: Days, end: Days, year_days: ArrayLike) -> Floats:

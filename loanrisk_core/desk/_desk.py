@@ -119,7 +119,7 @@ class Desk:
             self._days = {**_recent(self._days), (day, curves): self._compute(day, curves)}
         return self._days[day, curves]
 
-    def units(self, names: Iterable[str], day: date, choice: CurveChoice) -> pd.DataFrame:
+    def units(self, names: "list[str] | pd.Index", day: date, choice: CurveChoice) -> pd.DataFrame:
         """The price, risk and P&L of 1 of original face of each instrument."""
         wanted = pd.Index(names, dtype="str").unique()
         known = self._units.get((day, choice))

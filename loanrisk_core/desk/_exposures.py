@@ -75,5 +75,5 @@ def exposures(desk: Desk, day: Day) -> tuple[CashFlows | None, list[str]]:
             f"The VaR lacks {lost} signed instruments whose cash flows have since gone."
         )
     return CashFlows(
-        np.zeros(len(sums), np.int64), time, sums.to_numpy(), curve, np.zeros(1)
+        np.zeros(len(sums), np.int64), time, np.asarray(sums, np.float64), curve, np.zeros(1)
     ), warnings

@@ -121,7 +121,7 @@ TRADES = Format(
         ),
         (
             lambda rows: (
-                rows["side"].isna() & (rows["action"] != "cancel") & rows["side"].notna().any()
+                rows["side"].isna() & (rows["action"] != "cancel") & (rows["side"].count() > 0)
             ),
             "the side is blank, though other rows have one",
         ),

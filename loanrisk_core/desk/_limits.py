@@ -40,13 +40,15 @@ def limit_usage(records: Records, positions: pd.DataFrame, day: date) -> pd.Data
     limits = records["limits"][~(records["limits"]["date"] > pd.Timestamp(day))]
     limits = limits.sort_values("date", kind="stable", na_position="first")
     known, rows = scopes(records), []
-    for (scope, measure), limit in limits.groupby(["scope", "measure"])["limit"].last().items():  # type: ignore[misc]
+    for scope, measure, limit in (
+        limits.groupby(["scope", "measure"])["limit"].last().reset_index().to_numpy()
+    ):
         held = within(positions, scope)
         if measure == "ageing":
             inventory = (held["face"] > 0) & ~held["product"].isin(RATE_PRODUCTS)
             used, complete = max(held["age_days"][inventory], default=0.0), True
         else:
-            used, complete = abs(held[measure].sum()), held[measure].notna().all()
+            used, complete = abs(held[measure].sum()), not held[measure].hasnans
         status = (
             "breached" if used > limit else "within" if complete and scope in known else "unknown"
         )

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ..market._calendar import years_from
+from ..market._calendar import months_later, years_from
 from ..market._cref import CrefLoans, screened
 from ..market._curves import Curves
-from ._dates import as_days, days_between, months_later
+from ._dates import as_days, days_between
 from ._names import among
 from ._periods import Periods
 from ._reading import Tables, no_rows

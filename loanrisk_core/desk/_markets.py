@@ -9,11 +9,11 @@ import pandas as pd
 
 from .._errors import InputError
 from .._measures import Floats
-from ..market._calendar import previous_day, years_from
+from ..market._calendar import Days, previous_day, years_from
 from ..market._curves import Curves
 from ..market._factors import YIELDS, factor_title
 from ..market._history import MarketHistory
-from ._dates import Days, days_between
+from ._dates import days_between
 from ._records import Records
 
 CurveChoice = Literal["live", "close", "eod"]

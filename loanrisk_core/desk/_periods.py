@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from .._measures import Floats
+from ..market._calendar import Days, months_later
+from ..market._cash_flows import Integers
 from ..projection._sifma_flows import standard_flows
 from ..projection._sifma_speeds import Speed
 from ._dates import (
-    Days,
-    Integers,
     as_days,
     days_between,
     first_of,
     modified_following,
+    month_ends,
     month_number,
-    months_later,
     year_fraction,
 )
 from ._quoting import DEFAULT_UNITS, PREPAYMENT_UNITS, parse_speed
@@ -60,9 +60,10 @@ def bullets(terms: pd.DataFrame, adjusted: bool = False) -> Periods:
     count = np.maximum((month_number(maturity) - month_number(settles)) // step + 2, 1)
     row = np.repeat(np.arange(len(terms)), count)
     left = np.repeat(np.cumsum(count), count) - np.arange(len(row)) - 1
-    regular, end = (
-        months_later(maturity[row], -back * step[row], not adjusted) for back in (left + 1, left)
-    )
+    regular, end = (months_later(maturity[row], -back * step[row]) for back in (left + 1, left))
+    if not adjusted:
+        at_ends = (maturity == month_ends(maturity))[row]
+        regular, end = (np.where(at_ends, month_ends(days), days) for days in (regular, end))
     start = np.fmax(regular, begins[row])
     # A repo pays all its interest at the end.
     repo = (terms["product"] == "repo").to_numpy()[row]

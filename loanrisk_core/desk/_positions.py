@@ -12,7 +12,7 @@ from ._attribution import CAUSES, cash_between
 from ._formats import ASSUMPTIONS
 from ._marks import Pricer
 from ._risk import KEY_RATES, par_dv01
-from ._schedule import first_reason
+from ._schedule import Reasons, first_reason
 from ._trades import POSITION, net_face, oldest_lots
 
 HIERARCHY = ["desk", "portfolio", "book"]
@@ -57,7 +57,7 @@ def positions(
     )
     pnl_opening = times(opening, unit["pnl"] * rate) + rows["pnl_currency"]
     pnl = pnl_opening + rows["pnl_new_trades"] + rows["pnl_amendments"]
-    faults = [
+    faults: Reasons = [
         (unit["exception"].notna(), unit["exception"]),
         (rate.isna(), "There is no recent exchange rate for " + unit["currency"] + "."),
         (pnl_opening.isna(), f"It had no value at the close of {closed}, so it has no P&L today."),

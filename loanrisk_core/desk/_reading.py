@@ -119,7 +119,7 @@ def _without_repeats(
     rows, names = rows.drop_duplicates(), [*form.key, *form.within]
     if (repeated := rows.duplicated(names)).any():
         raise InputError(
-            f"{path.name} line {lines[repeated.idxmax()]}: an earlier row has the same "
+            f"{path.name} line {lines[rows.index[repeated]].iloc[0]}: an earlier row has the same "
             f"{' and '.join(names)}, with other values. Keep one of them."
         )
     return rows

@@ -98,7 +98,7 @@ class Records:
         marks, blends = self["marks"], self["blends"]
         followers = pd.concat([marks["instrument"], blends["blend"]])
         leaders = pd.concat([marks["benchmark"], blends["instrument"]])
-        changed = pd.Index(pd.concat(piece["instrument"] for piece in pieces)).unique()
+        changed: pd.Index = pd.Index(pd.concat(piece["instrument"] for piece in pieces)).unique()
         while len(more := followers[among(leaders, changed) & ~among(followers, changed)]):
             changed = changed.append(pd.Index(more.unique()))
         return changed

@@ -10,12 +10,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._measures import Floats
-from ..market._calendar import years_from
+from ..market._calendar import Days, years_from
 from ..market._cash_flows import CashFlows
 from ..market._curves import Curves
 from ..market._factors import DRIVERS
 from . import _periods
-from ._dates import Days, as_days, month_number
+from ._dates import as_days, month_number
 from ._formats import ASSUMPTIONS
 from ._loans import cref_periods
 from ._markets import Markets
@@ -103,11 +103,9 @@ class Schedule:
         target = np.asarray(values, dtype=np.float64) * self.financing(curves)
         flows = self.cash_flows(curves, curve, np.zeros(len(target)))
         wanted = ~np.isnan(target + flows.spread)[flows.owner]
-        owner, time, amount, on = (
-            each[wanted] for each in (flows.owner, flows.time, flows.amount, flows.curve)
-        )
+        owner, time, on = flows.owner[wanted], flows.time[wanted], flows.curve[wanted]
         # The solver works to a cent, so it is given a million of face.
-        large = CashFlows(owner, time, amount * 1e6, on, flows.spread)
+        large = CashFlows(owner, time, flows.amount[wanted] * 1e6, on, flows.spread)
         return large.solve_spread(curves, target * 1e6)
 
     def financing(self, curves: Curves) -> Floats:
@@ -191,7 +189,7 @@ _KINDS = ("swap", "supplied", "cref", "pool", "bullet")
 
 def _kinds(terms: pd.DataFrame, supplied: pd.Index, loans: "pd.Series[str]") -> "pd.Series[str]":
     dated = terms["maturity"].notna() & terms["coupon"].fillna(terms["margin"]).notna()
-    holds = [
+    holds: list[ArrayLike] = [
         terms["product"] == "swap",
         among(terms.index, supplied),
         (terms["product"] == "cref") & among(terms.index, loans),
@@ -279,4 +277,5 @@ def _fixed(periods: Periods, records: Records, markets: Markets, day: date) -> P
 
 def _discounts(curves: Curves, curve: str, days: Days) -> Floats:
     distinct, place = np.unique(days, return_inverse=True)
-    return curves.discount(curve, years_from(curves.day, distinct))[place, 0]
+    factors: Floats = curves.discount(curve, years_from(curves.day, distinct))[place, 0]
+    return factors

@@ -10,7 +10,8 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
 from .._errors import InputError
-from ._dates import as_days, months_later
+from ..market._calendar import months_later
+from ._dates import as_days
 from ._desk import Desk
 from ._journal import PAGE
 from ._limits import scopes, within
@@ -82,7 +83,7 @@ class Scratch:
     def positions(self) -> pd.DataFrame:
         return self.desk.computed(self.day, self.curves).positions
 
-    def units(self, names: Sequence[str], priced: bool = True) -> pd.DataFrame:
+    def units(self, names: list[str], priced: bool = True) -> pd.DataFrame:
         """Figures of instruments, which must be known and, if asked, have a price."""
         units = self.desk.units(names, self.day, self.curves)
         for name, unit in units.iterrows():

@@ -62,7 +62,8 @@ def oldest_lots(trades: pd.DataFrame) -> "pd.Series[pd.Timestamp]":
     adding = (newest_first["face"] * np.sign(net)).clip(lower=0)
     newer = adding.groupby(position).cumsum() - adding
     held = newest_first[(adding > 0) & (newer < net.abs() - 0.005)]
-    return held.groupby(POSITION)["trade_date"].min()
+    oldest: pd.Series[pd.Timestamp] = held.groupby(POSITION)["trade_date"].min()
+    return oldest
 
 
 def log_faults(log: pd.DataFrame, day: date) -> list[tuple[str, str]]:

@@ -32,13 +32,14 @@ _BOOKS = {
     "REPO": ("Funding", "Repo", "Trader 4"),
 }
 _LIMITS = [
-    ("Firm", "dv01", 75_000),
+    ("Firm", "dv01", 90_000),
     ("Firm", "balance_sheet", 600e6),
-    ("Mortgages", "dv01", 45_000),
+    ("Mortgages", "dv01", 65_000),
     ("Mortgages", "cr01", 150_000),
     ("Credit", "dv01", 40_000),
     ("Credit", "cr01", 110_000),
     ("Credit", "ageing", 90),
+    ("CMBS", "ageing", 45),
     ("CMBS", "balance_sheet", 100e6),
 ]
 _SHELVES = ("COMET", "METEOR", "NEBULA", "PULSAR")
@@ -124,7 +125,7 @@ class _Desk:
         self.rows["trades"].append(
             {
                 "trade_id": f"T{len(self.rows['trades']) + 1:06}",
-                "trade_date": day or _iso(self.days[self.random.integers(len(self.days) - 1)]),
+                "trade_date": day or _iso(self.days[int(self.random.integers(len(self.days) - 1))]),
                 "book": book,
                 "instrument": name,
                 "side": "buy" if face > 0 else "sell",
@@ -182,7 +183,7 @@ class _Desk:
                 start=self.first,
                 maturity=maturity,
             )
-            self.trade(name, "CRD-HEDGE", -300e6 / (years + 2), self.first)
+            self.trade(name, "CRD-HEDGE", -200e6 / years, self.first)
         self.add(
             "REPO1",
             "repo",

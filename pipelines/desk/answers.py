@@ -234,7 +234,7 @@ class Export(Question):
         frames = {}
         for sheet in self.sheets:
             rows = pd.DataFrame(sheet.rows, dtype=object).reindex(columns=range(len(sheet.columns)))
-            for column in rows.columns.intersection(sheet.dates):
+            for column in set(sheet.dates).intersection(range(len(sheet.columns))):
                 rows[column] = pd.to_datetime(rows[column], format="ISO8601", errors="coerce")
             frames[sheet.name + " " * (sheet.name in frames)] = rows.set_axis(sheet.columns, axis=1)
         write_workbook(workbook := io.BytesIO(), frames)

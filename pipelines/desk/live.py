@@ -17,6 +17,7 @@ from loanrisk.resources.settings import Settings
 from loanrisk.resources.tables.projection import CASH_FLOWS
 from loanrisk.resources.warehouse import create_views
 from loanrisk_core import InputError, _sql, market
+from loanrisk_core._paths import visible_files
 from loanrisk_core.desk._desk import Day, Desk
 from loanrisk_core.desk._loans import pool_cash_flows
 from loanrisk_core.desk._markets import Markets
@@ -63,9 +64,20 @@ class LiveDesk:
         return self._desk
 
     def exceptions(self, day: Day) -> pd.DataFrame:
-        """The day's exceptions, after the files that were refused."""
-        refused = {"level": "error", "subject": "Refused file", "message": self.refused}
-        return pd.concat([pd.DataFrame(refused, dtype="str"), day.exceptions], ignore_index=True)
+        """The day's exceptions, after those about what has come but is in no day's figures."""
+        log = self.desk.records["trades"].drop_duplicates("trade_id", keep="last")
+        ahead = log[
+            (log["trade_date"] > pd.Timestamp(self.desk.today)) & (log["action"] != "cancel")
+        ]
+        found = [
+            *(("error", "Refused file", message) for message in self.refused),
+            *(
+                ("warning", f"Trade {name}", f"It is dated {when:%Y-%m-%d}, and counts from then.")
+                for name, when in zip(ahead["trade_id"], ahead["trade_date"], strict=True)
+            ),
+        ]
+        rows = pd.DataFrame(found, columns=day.exceptions.columns, dtype="str")
+        return pd.concat([rows, day.exceptions], ignore_index=True)
 
     def refresh(self) -> None:
         """Take in the files that have arrived, and bring the desk up to the files in force."""
@@ -100,9 +112,7 @@ class LiveDesk:
 
     def _look(self) -> list[tuple[Path, int, int]]:
         paths = [self.home.root / "manifest.json", self.home.settings_path]
-        paths += [
-            path for feed in FEEDS for path in deliveries.visible_files(self.home.inbox(feed))
-        ]
+        paths += [path for feed in FEEDS for path in visible_files(self.home.inbox(feed))]
         return [(path, (status := path.stat()).st_size, status.st_mtime_ns) for path in paths]
 
     def _load(self) -> object:

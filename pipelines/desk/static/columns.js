@@ -31,7 +31,7 @@ const text = (title, width = 90) => ({ title, width });
 const day = (title) => ({ title, width: 88, date: true });
 const figure = (title, write, width = 72) => ({ title, width, write });
 const sum = (title, width = 84) => ({ title, width, write: whole, sum: true });
-const face = (title) => ({ ...sum(title, 104), local: true });
+const face = (title) => ({ ...sum(title, 120), local: true });
 const pnl = (title) => ({ ...sum(title), coloured: true });
 
 export const TENORS = ["3m", "6m", "1y", "2y", "3y", "5y", "7y", "10y", "20y", "30y"];

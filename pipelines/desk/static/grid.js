@@ -110,7 +110,7 @@ export class Grid {
       // Under a group's heading, a row is named by its instrument.
       const value = (row) => row[column.field] ?? (column === heading ? row.instrument : null);
       const formatter = (cell) => written(column, value(cell.getData()), cell.getData());
-      const longest = Math.max(column.title.length, whole(this.total[column.field] ?? 0).length);
+      const longest = Math.max(column.title.length, whole(this.total[column.field] ?? 0).length + 2);
       const sum = () => (index || column.sum ? this.total[column.field] : "Total");
       return {
         field: column.field,
