@@ -76,36 +76,39 @@ def test_the_preferred_source_prevails():
 
 
 PRICED = [mark("CARD", YESTERDAY, price="100")]
+UNVALUED = [
+    ({}, [], "has no mark"),
+    ({}, [mark("CARD", "2024-06-14", price="100")], "has no mark"),
+    ({}, [mark("CARD", "2024-05-01", price="100")], "over 35 days old"),
+    ({}, [mark("CARD", category="None such")], "not in the matrix"),
+    ({}, [mark("CARD", benchmark="CARD04")], "benchmark has no price"),
+    ({}, [mark("CARD", spread_bp=5, curve="bbb")], "no bbb curve"),
+    ({}, [mark("CARD", TODAY, price="0.99")], "No spread gives this price"),
+    ({"currency": "EUR"}, PRICED, "no recent exchange rate for EUR"),
+    ({"currency": "EUR"}, [mark("CARD", spread_bp=5)], "only dollar curves"),
+    ({"timing": "call"}, PRICED, "no call_date"),
+    ({"maturity": None}, PRICED, "no cash flows"),
+    ({"term_months": 60, "start": "2024-06-01"}, PRICED, "no speed"),
+    ({"term_months": 60, "start": "2023-01-01", "speed": "1 ABS"}, PRICED, "no factor"),
+    ({"product": "cref"}, PRICED, "cref feed has no loan"),
+    ({"product": "swap", "start": "2024-04-15", "maturity": "2029-04-15"}, [], "the fixing"),
+    ({"instrument": "OTHER"}, PRICED, "Unknown instrument"),
+]
 
 
-@pytest.mark.parametrize(
-    ("terms", "marks", "reason"),
-    [
-        ({}, [], "has no mark"),
-        ({}, [mark("CARD", "2024-06-14", price="100")], "has no mark"),
-        ({}, [mark("CARD", "2024-05-01", price="100")], "over 35 days old"),
-        ({}, [mark("CARD", category="None such")], "not in the matrix"),
-        ({}, [mark("CARD", benchmark="CARD")], "benchmark has no price"),
-        ({}, [mark("CARD", spread_bp=5, curve="bbb")], "no bbb curve"),
-        ({}, [mark("CARD", TODAY, price="0.99")], "No spread gives this price"),
-        ({"currency": "EUR"}, PRICED, "no recent exchange rate for EUR"),
-        ({"currency": "EUR"}, [mark("CARD", spread_bp=5)], "only dollar curves"),
-        ({"timing": "call"}, PRICED, "no call_date"),
-        ({"maturity": None}, PRICED, "no cash flows"),
-        ({"term_months": 60, "start": "2024-06-01"}, PRICED, "no speed"),
-        ({"term_months": 60, "start": "2023-01-01", "speed": "1 ABS"}, PRICED, "no factor"),
-        ({"product": "cref"}, PRICED, "cref feed has no loan"),
-        ({"product": "swap", "start": "2024-04-15", "maturity": "2029-04-15"}, [], "the fixing"),
-        ({"instrument": "OTHER"}, PRICED, "Unknown instrument"),
-    ],
-)
-def test_what_cannot_be_valued_is_an_exception_and_never_zero(terms, marks, reason):
-    day = desk_of(instruments=[CARD | terms], marks=marks, trades=[trade("CARD")]).on(TODAY)
-    (row,) = day.positions.itertuples()
-    assert reason in row.exception
-    assert row.face == 1e6
-    assert np.isnan([row.market_value, row.dv01, row.pnl]).all()
-    assert day.exceptions["message"][0] == row.exception
+def test_what_cannot_be_valued_is_an_exception_and_never_zero():
+    rows = {"instruments": [], "marks": [], "trades": []}
+    for number, (terms, marks, _) in enumerate(UNVALUED):
+        own = {"instrument": f"CARD{number:02}"}
+        rows["instruments"].append(CARD | own | terms)
+        rows["marks"] += [each | own for each in marks]
+        rows["trades"].append(trade(own["instrument"]))
+    day = desk_of(**rows).on(TODAY)
+    for row, (*_, reason) in zip(day.positions.itertuples(), UNVALUED, strict=True):
+        assert reason in row.exception
+        assert row.face == 1e6
+        assert np.isnan([row.market_value, row.dv01, row.pnl]).all()
+    assert day.exceptions["message"].tolist() == day.positions["exception"].tolist()
 
 
 def test_a_pool_is_its_standard_cash_flows_paid_on_the_25th():
