@@ -108,7 +108,8 @@ def test_what_cannot_be_valued_is_an_exception_and_never_zero():
         assert reason in row.exception
         assert row.face == 1e6
         assert np.isnan([row.market_value, row.dv01, row.pnl]).all()
-    assert day.exceptions["message"].tolist() == day.positions["exception"].tolist()
+    errors = day.exceptions[day.exceptions["level"] == "error"]
+    assert errors["message"].tolist() == day.positions["exception"].tolist()
 
 
 def test_a_pool_is_its_standard_cash_flows_paid_on_the_25th():
