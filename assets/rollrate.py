@@ -38,6 +38,7 @@ def roll_rates(step: Step) -> Output:
     options, seed = step.settings.model, step.settings.seed
     fit = rollrate.fit(step.history(), economy_of(step), options, seed=seed, compute=step.compute)
     fit.model.save(step.folder)
+    checks = rollrate_checks.judge(fit.scores, fit.calibration, fit.stability, options.use)
     return Output(
         {
             tables.ROLL_MATRIX: fit.roll_matrix,
@@ -47,8 +48,8 @@ def roll_rates(step: Step) -> Output:
             tables.MODEL_CALIBRATION: fit.calibration,
             tables.POPULATION_STABILITY: fit.stability,
         },
-        checks=rollrate_checks.judge(fit.scores, fit.calibration, fit.stability, options.use),
-        warnings=fit.warnings,
+        checks=checks,
+        warnings=[*fit.warnings, *rollrate_checks.failures(checks)],
         facts={
             "model": options.use if fit.model.learners else "logit",
             "folds": f"{options.folds} folds by {options.fold_by}",

@@ -34,7 +34,11 @@ def judge(
     tested = main.dropna(subset="out_of_time_fitted")
     drift = stability[stability["regressor"].astype(str).str.startswith("score ")]
     return [
-        Check("converged", stalled.empty, f"Did not converge: {', '.join(stalled) or 'none'}."),
+        Check(
+            "converged",
+            stalled.empty,
+            f"{', '.join(stalled)} did not converge." if len(stalled) else CHECKS["converged"],
+        ),
         _check(
             "discrimination",
             main["cv_auc"] >= LEAST_AUC,
@@ -66,6 +70,16 @@ def judge(
     ]
 
 
+def failures(checks: list[Check]) -> list[str]:
+    """A warning for each failed check that bears on the forecast for the pool as a whole."""
+    openings = {
+        "out_of_time": "An earlier fit of the roll rates missed what followed",
+        "stability": "The pool is unlike its earlier self",
+    }
+    failed = (check for check in checks if check.name in openings and check.passed is False)
+    return [f"{openings[check.name]}. {check.message}" for check in failed]
+
+
 def in_use(scores: pd.DataFrame, model: str) -> pd.DataFrame:
     """The scores of the regressed moves out of `C`, each for the model that projects it."""
     main = scores[(scores["from_state"] == "C") & (scores["kind"] == "regressed")]
@@ -81,7 +95,7 @@ def _check(name: str, passed: "pd.Series[bool]", findings: list[str]) -> Check:
     """A check that names its failures, or else its findings if they are few."""
     if not findings:
         return Check(name, None, "The history is too short or too thin for this check.")
-    failures = [finding for finding, fine in zip(findings, passed, strict=True) if not fine]
-    told = failures[:4] or (findings if len(findings) <= 4 else [f"all {len(findings)} are within"])
+    failed = [finding for finding, fine in zip(findings, passed, strict=True) if not fine]
+    told = failed[:4] or (findings if len(findings) <= 4 else [f"all {len(findings)} agree"])
     message = "; ".join(told)
-    return Check(name, not failures, f"{message[0].upper()}{message[1:]}.")
+    return Check(name, not failed, f"{message[0].upper()}{message[1:]}.")

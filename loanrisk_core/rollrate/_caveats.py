@@ -81,9 +81,10 @@ def wrong_signs(model: TransitionModel) -> list[str]:
 def omissions(left_out: list[str]) -> Iterator[str]:
     """Notes on the regressors that could not be had."""
     if fields := [name for name in left_out if name not in SERIES_OF]:
-        yield f"Left out, since the tapes lack them: {listed(fields)}."
+        yield f"Regressors left out, since the tapes lack them: {listed(fields)}."
     if economic := [name for name in left_out if name in SERIES_OF]:
-        yield f"Left out, for want of the economic series or of LTV: {listed(economic)}."
+        wanting = "economic series" + " or of LTV" * ("current_ltv" in economic)
+        yield f"Regressors left out, for want of {wanting}: {listed(economic)}."
 
 
 def listed(names: Iterable[str], last: str = "and") -> str:

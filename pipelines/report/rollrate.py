@@ -38,7 +38,7 @@ def _roll_rates(step: Step) -> Sequence[Block]:
         return [Text("No loan has yet been seen in two months running.", "warning")]
     scores = _named(step.table(tables.MODEL_SCORES))
     blocks: list[Block] = [
-        Text(f"Of the loans in each state, the share that a month later was in each. {_STATES}"),
+        Text(f"Where the loans in each state stood a month later. {_STATES}"),
         _matrix(matrix),
     ]
     if len(main := in_use(scores, facts["model"])):
