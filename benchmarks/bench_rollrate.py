@@ -1,8 +1,8 @@
 """The roll-rate solver against glum, scikit-learn and skglm; and whole fits of large books.
 
-Every solver may use every core, is compiled before it is timed, and must come within `GAP` of the
-best objective. Each tolerance below is the loosest power of ten that does. Peers are handed the
-matrix ready made, in the format that suits them best; this solver is handed its designs.
+Every solver may use every core and is compiled before it is timed. Its gap to the best objective is
+shown, and but for skglm's, each tolerance is the loosest power of ten that came within `GAP`. Peers
+get the matrix ready made, in the format that suits them best; this solver gets its designs.
 """
 
 import shutil
@@ -24,7 +24,7 @@ GAP = 1e-7
 PENALTIES, SINGLE = 20, 13
 """The single fit is at this place on the path, about where cross-validation lands."""
 
-_LOANS_FOR_A_MILLION_ROWS = 42_000
+_LOANS_FOR_A_MILLION_ROWS = 43_500
 
 Fits = list[tuple[float, Any]]
 """An intercept and coefficients for each penalty."""
@@ -33,13 +33,15 @@ Fits = list[tuple[float, Any]]
 def run() -> Iterator[Figure]:
     tape = DATA / "lending-club" / "LoanStats3a.csv.zip"
     if tape.exists():
-        yield from against_peers("LoanStats to 2011-06", quality.clean(tape).history.at("2011-06"))
+        history = quality.clean(tape).history.at("2011-06")
+        yield from against_peers("LoanStats to 2011-06", history, skglm=True)
     yield from against_peers("synthetic", synthetic.Book("consumer", loans=12_000).history())
-    yield from whole_fit(9, seconds=120, gigabytes=2)
-    yield from whole_fit(90, seconds=None, gigabytes=4)
+    yield whole_fit(9, rollrate.ModelOptions(), gigabytes=2, seconds=120)
+    # Folds and penalties cost time and no memory, so the large book has the fewest.
+    yield whole_fit(90, rollrate.ModelOptions(folds=3, penalties=2), gigabytes=4)
 
 
-def against_peers(name: str, history: History) -> Iterator[Figure]:
+def against_peers(name: str, history: History, skglm: bool = False) -> Iterator[Figure]:
     problem = falling_behind(history)
     alphas = problem.alphas(PENALTIES)
     name = "{}, {:,} rows by {} columns".format(name, *problem.matrix.shape)
@@ -48,7 +50,7 @@ def against_peers(name: str, history: History) -> Iterator[Figure]:
         ("One fit", [alphas[SINGLE]], "scikit-learn (liblinear)", _liblinear, 30),
         ("One fit", [alphas[SINGLE]], "skglm", _skglm, None),
     ]
-    for what, penalties, peer, prepare, target in races:
+    for what, penalties, peer, prepare, target in races[: 2 + skglm]:
         best = problem.objectives(_ours(problem, penalties, 1e-12), penalties)
         ours, our_fits = timed(partial(_ours, problem, penalties, 1e-5), repeats=3)
         with warnings.catch_warnings(action="ignore"):
@@ -66,11 +68,14 @@ def against_peers(name: str, history: History) -> Iterator[Figure]:
         )
 
 
-def whole_fit(millions: int, seconds: float | None, gigabytes: float) -> Iterator[Figure]:
+def whole_fit(
+    millions: int, options: rollrate.ModelOptions, gigabytes: float, seconds: float | None = None
+) -> Figure:
     book = synthetic.Book("consumer", loans=millions * _LOANS_FOR_A_MILLION_ROWS)
-    took, peak, (rows, moves) = in_own_process(partial(_fit, _kept(book), book))
-    yield Figure(
-        f"Whole fit with validation: {rows:,} synthetic loan-months, {moves} moves, 5 folds",
+    took, peak, (rows, moves) = in_own_process(partial(_fit, _kept(book), book, options))
+    return Figure(
+        f"Fit and validate {moves} moves on {rows:,} synthetic loan-months, "
+        f"{options.folds} folds, {options.penalties} penalties",
         f"{gigabytes} GB" + (f", about {seconds} s" if seconds else ""),
         f"{peak:.2f} GB, {took:.0f} s",
         met=peak < gigabytes and took < (seconds or np.inf),
@@ -90,8 +95,8 @@ def _kept(book: synthetic.Book) -> History:
     return History("consumer", vintages, date.fromisoformat(f"{book.last_month}-01"))
 
 
-def _fit(history: History, book: synthetic.Book) -> tuple[int, int]:
-    fit = rollrate.fit(history, book.economy)
+def _fit(history: History, book: synthetic.Book, options: rollrate.ModelOptions) -> tuple[int, int]:
+    fit = rollrate.fit(history, book.economy, options)
     return int(fit.roll_matrix["moves"].sum()), len(fit.model.covariances)
 
 
