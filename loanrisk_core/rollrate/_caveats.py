@@ -32,7 +32,7 @@ def caveats(model: TransitionModel, census: Census, stalled: list[str]) -> Itera
     defaults, months = counts.loc[counts["state"] == "D", "moves"].sum(), counts["month"].nunique()
     if defaults < _FEW_DEFAULTS or months < _SHORT_HISTORY_MONTHS:
         yield (
-            f"The roll rates rest on only {_some(defaults, 'default')} in "
+            f"The roll rates rest on little evidence: {_some(defaults, 'default')} in "
             f"{_some(counts['moves'].sum(), 'loan-month')} over {_some(months, 'month')}. "
             "Treat forecasts as rough."
         )
@@ -45,7 +45,7 @@ def caveats(model: TransitionModel, census: Census, stalled: list[str]) -> Itera
     ]
     if unseen:
         yield (
-            f"No loan has been seen to move {listed(unseen, 'or')}. Each is counted as half an "
+            f"No loan has been seen to move {listed(unseen, 'or')}. That counts as half an "
             "event, so that default stays possible; from a state that was never seen, every loan "
             "rolls on. Projected defaults rest on that assumption."
         )
@@ -93,4 +93,4 @@ def listed(names: Iterable[str], last: str = "and") -> str:
 
 
 def _some(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"
+    return f"{f'{count:,}' if count else 'no'} {thing}{'' if count == 1 else 's'}"

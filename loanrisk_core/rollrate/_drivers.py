@@ -111,27 +111,35 @@ class Drivers:
     def ahead(self, name: str, paths: Paths, horizon_months: int) -> Floats:
         """A regressor as [loan, month, path]. The loan axis has size 1 if all are alike."""
         series = SERIES_OF[name]
-        change = np.ascontiguousarray(paths.changes[series][:, :horizon_months].T)
+        # Worked out as [path, month, loan], so that NumPy's inner loop is the long one.
+        change = paths.changes[series][:, :horizon_months, None]
         last = paths.economy.levels[series][-1]
         if name == "unemployment":
-            start = last[self.region] if len(last) > 1 else last
-            return np.asarray(start[:, None, None] + change)
+            return np.asarray((last[self.region] if len(last) > 1 else last) + change).T
         if name == "current_ltv":
-            amortised = self.ltv[:, None] * self._share_owed(horizon_months)
-            return np.asarray(np.minimum(amortised[:, :, None] * np.exp(-change), _HIGHEST_LTV))
-        gap = (self.coupon - last[0])[:, None, None] - change
+            ltv = self._amortised_ltv(horizon_months) * np.exp(-change)
+            return np.asarray(np.minimum(ltv, _HIGHEST_LTV, out=ltv)).T
+        gap = (self.coupon - last[0]) - change
         if name == "incentive":
-            return incentive(gap)
-        saving = np.maximum(gap, 0) / 12
-        saving[:, 0] = self.forgone[:, None]
-        return burnout(np.cumsum(saving, axis=1))
+            return incentive(gap).T
+        forgone = np.maximum(gap, 0, out=gap)
+        forgone /= 12
+        forgone[:, 0] = self.forgone
+        for month in range(1, horizon_months):
+            forgone[:, month] += forgone[:, month - 1]
+        return burnout(forgone).T
 
-    def _share_owed(self, horizon_months: int) -> Floats:
-        """The scheduled balance at the start of each month over today's, as [loan, month]."""
-        growth = np.log1p(np.maximum(self.coupon, 1e-9) / 12)[:, None]
-        remaining = np.maximum(self.remaining_months, 1)[:, None]
-        left = np.maximum(remaining - np.arange(horizon_months), 1)
-        return np.asarray(np.expm1(-growth * left) / np.expm1(-growth * remaining))
+    def _amortised_ltv(self, horizon_months: int) -> Floats:
+        """The LTV at the start of each month if house prices stood still, as [month, loan]."""
+        # Kept beside the fields, and not by cached_property, whose lock would serialise threads.
+        known = vars(self).setdefault("_amortised", {})
+        if horizon_months not in known:
+            growth = np.log1p(np.maximum(self.coupon, 1e-9) / 12)
+            remaining = np.maximum(self.remaining_months, 1)
+            left = np.maximum(remaining - np.arange(horizon_months)[:, None], 1)
+            owed = np.expm1(-growth * left) / np.expm1(-growth * remaining)
+            known[horizon_months] = self.ltv * owed
+        return np.asarray(known[horizon_months])
 
 
 def region_codes(loans: pd.DataFrame, economy: Economy) -> Indices:

@@ -132,13 +132,14 @@ class Encoding(Options):
         loan_terms = np.tile(coefficients[0], (len(pool), 1))
         varying = np.flatnonzero(coefficients[1:].any(axis=0))
         slopes = np.ascontiguousarray(coefficients[:, varying].T)
-        regressors = np.array([column.regressor for column in self.columns()])
+        owners = np.array([column.regressor for column in self.columns()])
+        regressors: list[Number | Levels] = [*self.numbers, *self.levels]
         # The penalty leaves most regressors out of most moves, and those cost nothing here.
         for start in range(0, len(pool) if varying.size else 0, _LOANS_AT_ONCE):
             loans = pool.iloc[start : start + _LOANS_AT_ONCE]
             terms = np.repeat(slopes[:, :1], len(loans), axis=1)
-            for each in (*self.numbers, *self.levels):
-                own = slopes[:, regressors == each.name]
+            for each in regressors:
+                own = slopes[:, owners == each.name]
                 if outputs := np.flatnonzero(own.any(axis=1)).tolist():
                     for output, effect in zip(
                         outputs, each.effects(loans, own[outputs]), strict=True
