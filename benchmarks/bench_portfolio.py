@@ -13,6 +13,7 @@ from loanrisk_core._measures import Floats
 from loanrisk_core.portfolio import CIR, DynamicPortfolio, Exposures, cir, copula
 from loanrisk_core.portfolio._compound import Compound
 from loanrisk_core.portfolio._cos import CosineSeries
+from loanrisk_core.portfolio._creditrisk_plus import without_ripples
 from loanrisk_core.portfolio._factors import Complexes, IntegratedCIR
 
 ONE_THREAD = Threads(1)
@@ -45,7 +46,7 @@ def creditrisk_plus(loans: int = 10_000_000) -> Iterator[Figure]:
     seconds, ours = timed(lambda: cir(book, process, terms=TERMS), repeats=3)
     direct = DirectSum(book.loss, [book.pd], [IntegratedCIR(process, 1.0)])
     peer, (_, probabilities) = timed(lambda: CosineSeries.of(direct, TERMS).outcomes())
-    gap = np.abs(np.cumsum(ours.probabilities - probabilities)).max()
+    gap = np.abs(np.cumsum(ours.probabilities - without_ripples(probabilities))).max()
     yield Figure(
         f"CreditRisk+, {loans:,} loans, {TERMS} terms, one thread",
         "100x the direct sum",

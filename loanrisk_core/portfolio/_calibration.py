@@ -25,7 +25,7 @@ def classes_by_pd(exposures: Exposures, classes: int) -> tuple[Floats, Floats, F
     labels = np.unique(labels, return_inverse=True)[1]
     severity_sd = (exposures.exposure * exposures.lgd_sd)[at_risk]
     totals, means, variances = (
-        np.bincount(labels, each)
+        np.bincount(labels, each).astype(np.float64)
         for each in (loss, loss * pd, pd * ((1 - pd) * loss**2 + severity_sd**2))
     )
     # As many equal loans as would have the variance that these have when independent.

@@ -78,15 +78,13 @@ class Compound:
     def range(self) -> tuple[float, float]:
         """Chernoff's bounds: P(L > x) is at most E[exp(s L)] exp(-s x), for any s above 0."""
         reach = max(self.largest, self.liquidity_loss)
-        tilts = np.geomspace(1e-12, 30, 96) / reach
+        tilts = (np.geomspace(1e-12, 30, 96) / reach).astype(np.complex128)
         with np.errstate(all="ignore"):
-            usable = self._with_crises(tilts + 0j).real * self.largest <= 30
-            usable &= (
-                self._with_crises(tilts + 0j).real * self.largest * self.severity_variance < 0.9
-            )
-            above, below = tilts[usable], tilts
-            upper = (self.log_transform(above + 0j).real - math.log(_LEFT_OUT)) / above
-            lower = (math.log(_LEFT_OUT) - self.log_transform(-below + 0j).real) / below
+            # Neither exp nor the transform of the largest loan's severity may blow up.
+            exponents = self._with_crises(tilts).real * self.largest
+            above = tilts[(exponents <= 30) & (exponents * self.severity_variance < 0.9)]
+            upper = (self.log_transform(above).real - math.log(_LEFT_OUT)) / above.real
+            lower = (math.log(_LEFT_OUT) - self.log_transform(-tilts).real) / tilts.real
         return max(float(lower.max()), 0.0), float(np.nanmin(upper))
 
     def _with_crises(self, s: Complexes) -> Complexes:

@@ -70,7 +70,7 @@ class Recursion:
         pieces = np.array_split(np.array(self._panels), min(len(self._panels), 16))
         for piece in compute.map(_integrate, pieces, self, steps, shares, probabilities.size):
             probabilities += piece
-        losses = unit * np.arange(probabilities.size)
+        losses = unit * np.arange(probabilities.size, dtype=np.float64)
         added = self._added_variance(unit, self._pd(2.33))
         warnings = rounding_warnings(losses, probabilities, unit, added, self.loss[0])
         return LossDistribution(losses, probabilities, self.expected_loss, "recursion", warnings)
@@ -88,7 +88,8 @@ class Recursion:
         smooth = self.rho < 1
         counts = np.bincount(self.loan_class)[smooth]
         jumps = np.clip(-self.threshold[~smooth], -8, 8)
-        pending, done = list(pairwise(np.union1d(np.arange(-8.0, 9, 2), jumps))), []
+        pending = list(pairwise(np.union1d(np.arange(-8.0, 9, 2), jumps)))
+        done: list[tuple[float, float]] = []
         while pending:
             if (
                 len(pending) + len(done)

@@ -173,7 +173,7 @@ def _distribution(
         method, inverted = "fft", lattice()
         losses, probabilities = inverted.losses, inverted.probabilities
         warnings = [*warnings, *inverted.warnings]
-    probabilities = _without_ripples(probabilities)
+    probabilities = without_ripples(probabilities)
     beyond_all = probabilities[losses > model.loss.sum() * (1 + 1e-9)].sum()
     if beyond_all > 1e-4 and not model.liquidity_q:
         warnings = [*warnings, _repeated_defaults(beyond_all)]
@@ -193,12 +193,12 @@ def _exact_unit(model: Compound) -> float | None:
     return unit if unit and (high - low) / unit <= MOST_POINTS // 2 else None
 
 
-def _without_ripples(probabilities: Floats) -> Floats:
+def without_ripples(probabilities: Floats) -> Floats:
     """The same with no negative value. Clipping each would add their mass to the tail."""
     beyond = np.cumsum(probabilities[::-1])
     rising = np.maximum.accumulate(beyond)
     falling = np.minimum.accumulate(beyond[::-1])[::-1]
-    return np.diff(np.clip((rising + falling) / 2, 0, 1), prepend=0.0)[::-1]
+    return np.asarray(np.diff(np.clip((rising + falling) / 2, 0, 1), prepend=0.0)[::-1])
 
 
 def _unconverged(series: CosineSeries) -> str:

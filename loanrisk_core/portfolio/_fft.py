@@ -40,7 +40,7 @@ class LatticeLoss:
 
     @property
     def losses(self) -> Floats:
-        return self.unit * (self._first + np.arange(self._points))
+        return self.unit * (self._first + np.arange(self._points, dtype=np.float64))
 
     @cached_property
     def probabilities(self) -> Floats:
@@ -142,4 +142,5 @@ def _gamma_slices(variance: float) -> tuple[Floats, Floats]:
         return np.ones(1), np.ones(1)
     shape, reached = 1 / variance, np.r_[0, ndtr(np.linspace(-4, 6, 501)), 1]
     chances = np.diff(reached)
-    return np.diff(gammainc(shape + 1, gammaincinv(shape, reached))) / chances, chances
+    edges = np.asarray(gammaincinv(shape, reached), dtype=np.float64)
+    return np.diff(gammainc(shape + 1, edges)) / chances, chances

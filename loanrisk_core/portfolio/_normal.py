@@ -39,4 +39,5 @@ def joint_probability(first: ArrayLike, second: ArrayLike, correlation: ArrayLik
         spread = np.sqrt((1 - r) * (1 + r))
         owen = owens_t(h, (k / h - r) / spread) + owens_t(k, (h / k - r) / spread)
     both = (p + q) / 2 - owen - (h * k < 0) / 2
-    return np.where(r < 1, np.clip(both, p * q, np.minimum(p, q)), np.minimum(p, q))
+    most = np.minimum(p, q)
+    return np.asarray(np.where(r < 1, np.clip(both, p * q, most), most))

@@ -151,10 +151,10 @@ def _fit_to_counts(defaults: Floats, loans: Floats) -> tuple[float, float]:
     scores = ndtri((defaults + 0.5) / (loans + 1))
     best = optimize.minimize(
         lambda guess: -_log_likelihood(guess[0], guess[1], defaults[:, None], loans[:, None]),
-        [scores.mean(), scores.std() + 0.01],
+        np.array([scores.mean(), scores.std() + 0.01]),
         method="Nelder-Mead",
         bounds=[(-50, 50), (-10, 10)],
-        options={"xatol": 1e-5, "fatol": 1e-6},
+        tol=1e-5,
     )
     return float(best.x[0]), abs(float(best.x[1]))
 

@@ -44,7 +44,7 @@ def expected_credit_loss(
     # A scenario that the models cannot feel is the central path under another name.
     weights[CENTRAL] += sum(weight for name, weight in weights.items() if name not in risks)
     weighted = pd.DataFrame(
-        sum(weights[name] * each[_WEIGHTED].to_numpy() for name, each in risks.items()),
+        np.sum([weights[name] * each[_WEIGHTED] for name, each in risks.items()], axis=0),
         columns=_WEIGHTED,
     )
     staged = _stages(pool, weighted, options)

@@ -69,7 +69,7 @@ def _comparison(step: Step) -> Sequence[Block]:
             f"vary by {facts['volatility']:.0%} of its mean. The HHI of exposure is "
             f"{facts['hhi']:.2g}."
         ),
-        Grid("Twelve-month loss by model", named, dict.fromkeys(figures, ",.0f")),
+        Grid("Twelve-month loss by model", named, dict.fromkeys(figures.columns, ",.0f")),
         *_explanation(figures),
         Charts([charts.png(_bars(figures)), *Charts.stored(step, portfolio_models).images]),
         *(Text(note, "note") for note in facts["notes"]),
