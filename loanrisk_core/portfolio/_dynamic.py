@@ -24,6 +24,7 @@ from ._rate import Minimiser, minimisers, single_period
 
 MOST_PROGRAMS = 100_000
 _MOST_STARTS = 8
+_PAIRS_FOR_THE_MEAN = 2**13
 _PLAIN_SHARE = _HALFWAY_SHARE = 0.15
 
 
@@ -187,14 +188,17 @@ class DynamicPortfolio:
             shifts = np.array([shifts[0], peaks[0] / 2, *peaks])
             shares = np.array([_PLAIN_SHARE, _HALFWAY_SHARE, *aimed])
         batches = [self._batch(rng, size, shifts, shares, aim or 0.0) for _ in range(BATCHES)]
-        losses, weights, means = np.concatenate(batches, axis=1)
-        expected = float(np.average(means, weights=weights))
+        losses, weights = np.concatenate(batches, axis=1)
+        # Unmoved shocks, in opposite pairs, serve the mean better than those aimed at the tail.
+        shocks = rng.standard_normal((_PAIRS_FOR_THE_MEAN, shifts.shape[1]))
+        defaulted = self._defaulted_by(np.concatenate([shocks, -shocks]))[..., -1]
+        expected = float(defaulted.mean(axis=0) @ (self.loans * self.loss))
         return simulated(losses, weights / weights.size, expected)
 
     def _batch(
         self, rng: np.random.Generator, size: int, shifts: Floats, shares: Floats, aim: float
     ) -> Floats:
-        """Losses, weights, and expected losses given the shocks."""
+        """Losses and their weights."""
         drawn, is_tilted = rng.choice(shares.size, size, p=shares), np.arange(shares.size) >= 2
         shocks = rng.standard_normal((size, shifts.shape[1])) + shifts[drawn]
         odds = _log_odds(self._hazard(shocks))
@@ -204,7 +208,7 @@ class DynamicPortfolio:
         from_shift = shocks @ shifts.T - np.sum(shifts**2, axis=1) / 2
         from_tilt = tilt * losses[:, None] - self._cumulant(odds, tilt)
         weights = np.exp(-logsumexp(from_shift + is_tilted * from_tilt, axis=1, b=shares))
-        return np.array([losses, weights, expit(odds) @ (self.loans * self.loss)])
+        return np.array([losses, weights])
 
     @cached_property
     def _shares(self) -> Floats:
