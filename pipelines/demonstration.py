@@ -80,7 +80,10 @@ def _writers(home: Home) -> list[tuple[list[Path], Callable[..., object]]]:
             [home.inbox("market"), home.inbox("cref")],
             partial(write_market, last_day=last_day, seed=0),
         ),
-        ([home.inbox("desk")], partial(write_desk, last_day=last_day, seed=0)),
+        (
+            [home.inbox("desk")],
+            partial(write_desk, last_day=last_day, seed=0, pool_book="consumer"),
+        ),
         ([home.inbox("macro")], mortgage.write_series),
         ([home.inbox("scenarios")], mortgage.write_scenarios),
         *(
