@@ -29,7 +29,7 @@ _STRATA = f"""
     ),
     banded as (
         select *,
-            floor(fico / 20)::integer * 20 as fico_from,
+            floor(fico / 20)::bigint * 20 as fico_from,
             -- The margin keeps a rate of exactly 7% out of the band below.
             floor(coupon / $step + 1e-9) * $step * 100 as coupon_from,
             unnest([

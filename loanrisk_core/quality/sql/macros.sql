@@ -30,9 +30,9 @@ end;
 create macro scheduled_balance(loan, instalments) as if(
     loan.original_balance + loan.coupon + loan.payment is null,
     null,
-    to_cents(greatest(0, balance_after(
+    to_cents(least(loan.original_balance, greatest(0, balance_after(
         loan.original_balance, loan.coupon, loan.payment, instalments - loan.interest_only_months
-    )))
+    ))))
 );
 
 create macro late_state(months_late) as

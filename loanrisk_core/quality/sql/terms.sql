@@ -1,24 +1,32 @@
 -- The fixed fields of one shard's loans. Reads `members` and `staged`.
 
 create table first_reports as
-with candidates as (
-    select staged.*, role, issue, issue_implied, first_month, file_date
-    from staged
-    join (select *, if(file_date is null and role = 'history', first_month, -1) as wanted from members) members
-        on members.loan_id = staged.loan_id
-        and members.delivery = staged.delivery
-        and members.wanted = coalesce(staged.month, -1)
-),
-digested as (
-    select *, hash(*columns(* exclude (delivery, source_line, supplied))) as content from candidates
-)
-select
-    *,
-    row_number() over (
-        partition by loan_id, role
-        order by delivery desc, coalesce(begin_balance, end_balance) desc, content, source_line
-    ) as copy
-from digested;
+select staged.*, role, issue, issue_implied, first_month, file_date, 1 as copy
+from staged
+join (
+    select *, if(file_date is null and role = 'history', first_month, -1) as wanted from members
+) members
+    on members.loan_id = staged.loan_id
+    and members.delivery = staged.delivery
+    and members.wanted = coalesce(staged.month, -1);
+
+-- Where there are several, content settles a tie, so that the order of rows does not matter.
+update first_reports
+set copy = ranked.copy
+from (
+    select
+        delivery, source_line,
+        row_number() over (
+            partition by loan_id, role
+            order by delivery desc, coalesce(begin_balance, end_balance) desc, content, source_line
+        ) as copy
+    from (
+        select *, hash(*columns(* exclude (delivery, source_line, supplied))) as content
+        from first_reports
+        where loan_id in (select loan_id from first_reports group by loan_id, role having count(*) > 1)
+    )
+) ranked
+where first_reports.delivery = ranked.delivery and first_reports.source_line = ranked.source_line;
 
 insert into findings
 select '2', loan_id, null, 'dropped', 'The file lists the loan twice.', delivery, source_line
@@ -103,6 +111,9 @@ from first_reports
 join terms using (loan_id)
 where first_reports.file_date is not null and copy = 1;
 
+-- In order of precedence, should a month's rows disagree.
+create type exit as enum ('default', 'paid', 'removed');
+
 -- Rule 9 is applied here, so that the fixed fields need not travel any further.
 create macro changed(name, field, value, first, supplied, exit) as if(
     value is distinct from first and (value is not null or exit is null and contains(supplied, ' ' || field || ' ')),
@@ -112,7 +123,8 @@ create macro changed(name, field, value, first, supplied, exit) as if(
 create view monthly_rows as
 select
     loan, staged.delivery, staged.source_line, month, age,
-    exit, if(defaulted > rounding or charge_off_flag, 'default', exit) as closing,
+    exit::exit as exit,
+    if(defaulted > rounding or charge_off_flag, 'default', exit)::exit as closing,
     months_late, max_months_late, days_past_due, charge_off_flag,
     begin_balance, end_balance, amount_due, scheduled_principal, staged.payment,
     amount_received, principal_paid, interest_paid, fees_paid,

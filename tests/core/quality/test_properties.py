@@ -10,11 +10,14 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from loanrisk_core import Threads
-from loanrisk_core.quality import _database, _sharding
+from loanrisk_core.quality import _database, _profile, _sharding
 from loanrisk_core.quality._clean import clean_staged
+from loanrisk_core.tapes._fields import LOAN_FIELDS, MONTH_FIELDS, OUTCOME_FIELDS, POSSIBLE
 from tests.core.quality.files import File, life, month, months, terms
 
 MONEY = ("begin_balance", "end_balance", "principal_paid", "amount_received", "defaulted")
+KINDS = {"monthly": MONTH_FIELDS, "outcome": OUTCOME_FIELDS}
+STORIES = ("....", ".-+P", ".--D", "D")
 seeds = given(seed=st.integers(0, 2**32))
 few = settings(max_examples=2, phases=[Phase.generate])  # A seed does not shrink.
 
@@ -154,3 +157,34 @@ def test_a_script_that_loses_a_row_fails_the_reconciliation(clean, monkeypatch):
     assert len(months(tape)) == 2
     (refusal,) = tape.summary["refusals"]
     assert "rows by 1.00, principal by 100.00, received by 100.00" in refusal
+
+
+@pytest.mark.parametrize("kind", ["monthly", "outcome"])
+def test_absurd_values_give_finite_tables_that_reconcile(clean, kind):
+    draw = random.Random(kind)
+    declared = {column.name for column in LOAN_FIELDS + KINDS[kind]}
+    numbers = sorted(declared & set(POSSIBLE))
+    rows = [row for number in range(600) for row in life(draw.choice(STORIES), str(number))]
+    if kind == "outcome":
+        rows = [row | {"last_payment_month": row["month"]} for row in rows]
+    for row in rows:
+        for name in draw.sample(numbers, 2):
+            row[name] = draw.choice([*POSSIBLE[name], 0, 1, None])
+    kept = [{k: v for k, v in row.items() if k in {*declared, "loan_id"}} for row in rows]
+    tape = clean(File(kept, kind), max_fault_share=1)
+    assert not any("reconciliation" in refusal for refusal in tape.summary["refusals"])
+    table = months(tape)
+    money = table[["begin_balance", "end_balance", "scheduled_principal", "prepaid", "defaulted"]]
+    assert (money.abs() < 1e13).all(axis=None)
+    assert len(_profile.stratify(tape.history.at(month(1))))
+
+
+@pytest.mark.parametrize("layout", ["payments", "loanstats", "fannie mae"])
+def test_mangled_bytes_give_a_summary_or_a_refusal(tmp_path, layout):
+    draw, summaries = random.Random(layout), []
+    for number in range(2):
+        (path := tmp_path / f"{number}.csv").write_bytes(mangled(SAMPLES[layout].text(), draw))
+        with suppress(InputError):
+            summaries.append(quality.clean(path, tape_options=TapeOptions(max_bad_share=1)).summary)
+    assert summaries
+    assert not any(entry["difference"] for s in summaries for entry in s["reconciliation"].values())
