@@ -25,12 +25,13 @@ from loanrisk_core.tapes._fields import StagedTable
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_RESTATED = "A later delivery changed rows of an earlier one. The findings list them as restated."
 _RECONCILES = {
     "reconciliation": "Rows and money read are all kept, merged, dropped or quarantined."
 }
 
 
-@stage(partitions=FILES, settings=["tapes"], code=["tapes"])
+@stage(partitions=FILES, settings=["tapes"], code=["tapes", "quality"])
 def staged_files(step: Step) -> Output:
     """One tape, parsed once into canonical fields. Rows that cannot be read are quarantined."""
     path = deliveries.location(step.graph.home, step.delivery)
@@ -67,7 +68,7 @@ def _staged(step: Step) -> dict[str, StagedTable]:
     needs=[staged_files],
     tables=[QUALITY_FINDINGS, RECONCILIATION],
     settings=["quality"],
-    code=["quality"],
+    code=["tapes", "quality"],
     checks=_RECONCILES,
     inputs=lambda step: {"order of deliveries": digest(_in_order(step))},
 )
@@ -99,7 +100,7 @@ def loan_index(step: Step) -> Output:
     reads=[staged_files],
     tables=[LOANS, LOAN_MONTHS, QUALITY_FINDINGS, RECONCILIATION],
     settings=["quality"],
-    code=["quality"],
+    code=["tapes", "quality"],
     checks={rule.name: rule.description for rule in _rules.RULES} | _RECONCILES,
 )
 def loan_months(step: Step) -> Output:
@@ -122,7 +123,10 @@ def loan_months(step: Step) -> Output:
             RECONCILIATION: cleaned.reconciliation,
         },
         checks=[Check(*verdict) for verdict in cleaned.verdicts],
-        warnings=[v.about(f"Vintage {step.key}") for v in cleaned.verdicts if v.passed is False],
+        warnings=[
+            *(v.about(f"Vintage {step.key}") for v in cleaned.verdicts if v.passed is False),
+            *([_RESTATED] if "restated" in cleaned.counts else []),
+        ],
         facts={
             "product": index.facts["product"],
             **dict(zip(("first_live_month", "last_live_month"), live, strict=False)),

@@ -62,7 +62,8 @@ class CleanTape:
     def findings(self) -> pd.DataFrame:
         """The rows of `quality_findings`."""
         with _sql.connect() as connection:
-            return connection.sql(f"from {self._findings}").df()
+            rows: pd.DataFrame = connection.sql(f"from {self._findings}").df()
+        return rows
 
     @cached_property
     def reconciliation(self) -> pd.DataFrame:

@@ -10,12 +10,13 @@ import duckdb
 
 from .. import _sql
 from .._columns import Column
+from .._compute import cores
 from ..tapes._fields import FIELDS, StagedTable
 from ._columns import FINDINGS
 
 Connection = duckdb.DuckDBPyConnection
 
-MEMORY = "2GB"
+_MEMORY = "2GB"
 """Past this DuckDB spills to disk, which bounds memory on a book of any size."""
 
 
@@ -30,7 +31,7 @@ class Span(NamedTuple):
 
 def connect(threads: int | None = None, **variables: int | None) -> Connection:
     """A connection with the macros, the empty `findings` and `ledger`, and these variables."""
-    connection = _sql.connect(memory_limit=MEMORY, **({"threads": threads} if threads else {}))
+    connection = _sql.connect(memory_limit=_MEMORY, threads=threads or cores())
     for name, value in variables.items():
         connection.execute(f"set variable {name} = $1::integer", [value])
     connection.execute(script("macros"))

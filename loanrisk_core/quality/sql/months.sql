@@ -77,7 +77,8 @@ balances as (
         case closing
             when 'default' then 0
             when 'removed' then opening
-            when 'paid' then if(stated_end < opening, at_least(stated_end, 0), 0)
+            -- With no payments in the file, a balance on a closing row is the one that was paid.
+            when 'paid' then if(principal_paid is not null and stated_end < opening, at_least(stated_end, 0), 0)
             else greatest(coalesce(stated_end, earlier_end, on_schedule, original_balance), 0)
         end as left_owing,
         has_schedule and not is_modified and rate = first_coupon as keeps_schedule,

@@ -68,8 +68,11 @@ with joined as (
         coalesce(own.coupon, other.coupon, own.current_coupon) as rate,
         coalesce(positive(own.term_months), positive(other.term_months)) as term,
         coalesce(positive(own.payment), positive(other.payment)) as instalment,
-        coalesce(own.interest_only_months, other.interest_only_months, 0) as interest_only,
-        coalesce(own.amortization_months, other.amortization_months, term - interest_only) as amortization,
+        greatest(coalesce(own.interest_only_months, other.interest_only_months), 0) as interest_only,
+        coalesce(
+            positive(own.amortization_months), positive(other.amortization_months),
+            at_least(term - interest_only, 1)
+        ) as amortization,
         coalesce(own.adjustable, other.adjustable, false) as adjustable,
         {descriptive},
         {{

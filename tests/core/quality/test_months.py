@@ -77,6 +77,11 @@ def test_a_status_that_spans_three_months_is_split(clean, with_amounts):
     assert column(clean(File(rows)), "months_late") == [0, 0, 1, 2, 3, 3, 3]
 
 
+def test_a_payoff_row_may_show_the_balance_that_was_paid(clean):
+    tape = clean(mortgage({"end_balance": 100_000}, {"end_balance": BALANCES[1], "exit": "paid"}))
+    assert column(tape, "prepaid") == [0, BALANCES[1]]
+
+
 def test_a_removed_loan_is_neither_prepaid_nor_defaulted(clean):
     tape = clean(mortgage({"end_balance": 100_000}, {"end_balance": 0, "exit": "removed"}))
     last = months(tape, "state, scheduled_principal, prepaid, defaulted").iloc[-1]

@@ -2,6 +2,7 @@
 
 import random
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -9,11 +10,14 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from loanrisk_core import Threads
+from loanrisk_core import InputError, Threads, quality
 from loanrisk_core.quality import _database, _profile, _sharding
 from loanrisk_core.quality._clean import clean_staged
+from loanrisk_core.tapes import TapeOptions
 from loanrisk_core.tapes._fields import LOAN_FIELDS, MONTH_FIELDS, OUTCOME_FIELDS, POSSIBLE
 from tests.core.quality.files import File, life, month, months, terms
+from tests.core.tapes.samples import SAMPLES
+from tests.core.tapes.test_bad_input import mangled
 
 MONEY = ("begin_balance", "end_balance", "principal_paid", "amount_received", "defaulted")
 KINDS = {"monthly": MONTH_FIELDS, "outcome": OUTCOME_FIELDS}
@@ -179,7 +183,7 @@ def test_absurd_values_give_finite_tables_that_reconcile(clean, kind):
     assert len(_profile.stratify(tape.history.at(month(1))))
 
 
-@pytest.mark.parametrize("layout", ["payments", "loanstats", "fannie mae"])
+@pytest.mark.parametrize("layout", ["lending-club-payments", "prosper", "fannie-mae"])
 def test_mangled_bytes_give_a_summary_or_a_refusal(tmp_path, layout):
     draw, summaries = random.Random(layout), []
     for number in range(2):
