@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from .._compute import Compute
 from .._errors import InputError
@@ -17,6 +18,7 @@ from ._dynamic import DynamicPortfolio
 from ._exposures import Exposures
 from ._factors import CIR, IntegratedCIR
 from ._large_pool import vasicek
+from ._normal import density
 from ._options import PortfolioOptions
 from ._vasicek import Vasicek
 
@@ -28,7 +30,7 @@ _USUAL_DEFAULTS, _MOST_DEFAULTS = 2e6, 1e8
 class Correlation(NamedTuple):
     rho: float
     source: str
-    """`set`, `history` or `basel`."""
+    """`set`, `history`, `basel`, or `noise` for the least that the history could have shown."""
     years: float = 0.0
     """The independent years behind a fit."""
 
@@ -62,9 +64,14 @@ def book_correlation(cohorts: pd.DataFrame, basel: float, options: PortfolioOpti
     if len(current) < _FEWEST_COHORTS or current["defaults"].sum() < 12 * _FEWEST_DEFAULTS:
         return Correlation(basel, "basel")
     rates = current["defaults"] / current["loans"]
-    rho, years = Vasicek.fit(rates, current["loans"]).rho, len(current) / 12
+    fit, years = Vasicek.fit(rates, current["loans"]), len(current) / 12
     # The cohorts overlap, so estimating their mean uses up one whole year of them.
-    return Correlation(rho * years / (years - 1 + rho), "history", years)
+    rho = fit.rho * years / (years - 1 + fit.rho)
+    # Sampling noise alone gives the variance of G(default rate) this standard error.
+    noise = fit.pd * (1 - fit.pd) / current["loans"].mean() / density(ndtri(fit.pd)) ** 2
+    blur = float(noise) * math.sqrt(2 / (years - 1))
+    least = blur / (1 + blur)
+    return Correlation(max(rho, least), "history" if rho >= least else "noise", years)
 
 
 def compare(

@@ -32,6 +32,8 @@ _SOURCES = {
     "history": "is fitted to how the book's own default rate has varied over {rho_years:.1f} "
     "years. That counts changes in mix and age as risk, and misses any cycle that those years did "
     "not see; Basel's would be {basel_rho:.1%}",
+    "noise": "is the least that {rho_years:.1f} years of this book could have shown, since its "
+    "default rate has varied little more than chance would make it; Basel's is {basel_rho:.1%}",
     "basel": "is Basel's, because the book has under three years or too few defaults to fit one",
 }
 _QUANTILES = """

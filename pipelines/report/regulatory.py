@@ -25,7 +25,7 @@ _CAPITAL_BY_STATE = """
            sum(capital) as "Capital", sum(expected_loss) as "Expected loss"
     from loan_capital
     group by rollup (state)
-    order by state nulls last
+    order by loan_capital.state nulls last
 """
 _BY_STAGE = """
     select 'Stage ' || stage || ': ' || reason as "Stage", count(*) as "Loans",
@@ -54,7 +54,7 @@ _STRESS = """
 def _capital(step: Step) -> Sequence[Block]:
     part, states = step.part(capital), step.sql(_CAPITAL_BY_STATE)
     amounts, facts = {each.measure: each.value for each in part.measures}, part.facts
-    balance = states["Balance"].iloc[-1]
+    balance = states.set_index("State")["Balance"]["All"]
     shown = (
         ("IRB capital", "irb_capital"),
         ("Economic capital", "economic_capital"),

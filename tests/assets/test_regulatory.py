@@ -50,8 +50,12 @@ def measures(home, month):
     return dict(sql(home, f"select measure, value from var_snapshots where {where}"))
 
 
+def report_step(home, month):
+    return Step(Graph(home, STAGES), Node(credit.report, "b", month))
+
+
 def report_text(home, month):
-    step = Step(Graph(home, STAGES), Node(credit.report, "b", month))
+    step = report_step(home, month)
     blocks = [b for each in portfolio.SECTIONS + regulatory.SECTIONS for b in each.write(step)]
     return " ".join(block.text for block in blocks if isinstance(block, Text))
 
@@ -70,6 +74,9 @@ def test_the_snapshot_ties_to_the_loans(home):
         (approx(cecl),)
     ]
     assert found["economic_capital"] == approx(found["var"] - found["expected_loss"])
+    ((balance,),) = sql(home, f"select sum(balance) from loan_risks where {last}")
+    headline = regulatory.SECTIONS[0].write(report_step(home, LAST))[0].figures[0]
+    assert headline.detail == f"{capital / balance:.2%} of balance"
     baseline, adverse = (value for name, value in sorted(found.items()) if "stress" in name)
     assert 0 < baseline < adverse
 

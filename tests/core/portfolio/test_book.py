@@ -61,6 +61,8 @@ def test_the_correlation_is_set_or_fitted_or_basels():
         {"months_late": 0, "loans": 1e5, "defaults": np.repeat(yearly, 12) * 1e5}
     )
     assert book_correlation(cohorts, 0.15, OPTIONS) == (approx(0.08, rel=0.02), "history", 20)
+    steady = cohorts[:36].assign(loans=1000, defaults=30)
+    assert book_correlation(steady, 0.15, OPTIONS) == (approx(0.00625, rel=0.01), "noise", 3)
     assert book_correlation(cohorts[:23], 0.15, OPTIONS)[:2] == (0.15, "basel")
     assert book_correlation(cohorts, 0.15, PortfolioOptions(rho=0))[:2] == (0, "set")
 
