@@ -17,7 +17,7 @@ const ATTRIBUTION = ["carry", "rates", "spread", "paydown", "assumptions", "curr
   .map((cause) => `pnl_${cause}`);
 const KEY_RATES = TENORS.map((tenor) => `dv01_${tenor}`);
 const MAIN = words(
-  "instrument description book traded_face face currency price spread_bp market_value dv01 cr01 pnl duration",
+  "instrument description book face currency price pnl dv01 cr01 market_value spread_bp traded_face duration",
 );
 const POOL = words("instrument description book face factor price speed spread_bp average_life dv01 pnl mark");
 const only = (products, columns = MAIN) => ({ columns, filters: [["product", products]] });

@@ -58,13 +58,18 @@ export class Grid {
       table.setSort(sort.filter(({ column }) => table.getColumns().some((c) => c.getField() === column)));
     }
     if (this.pivot) this.holder.style.height = `${Math.min(420, 60 + 25 * flatten(this.shaped, []).length)}px`;
-    await table.replaceData(this.shaped);
+    // New figures leave the scroll where it is; a new search starts from the top.
+    const searched = this.searched;
+    this.searched = shared.search;
+    await (searched === shared.search ? table.replaceData(this.shaped) : table.setData(this.shaped));
   }
 
   build() {
     this.table = new Tabulator(this.holder, {
       height: "100%",
       rowHeight: 24,
+      // Drawing is most of what a key of a search costs, so little is drawn beyond the screen.
+      renderVerticalBuffer: 150,
       layout: "fitDataFill",
       placeholder: "Nothing to show",
       movableColumns: !this.pivot,
@@ -118,6 +123,7 @@ export class Grid {
         titleFormatter: () => element("span", {}, column.title),
         width: Math.max(column.width, 8 * longest + 14),
         frozen: index === 0,
+        resizable: "header",
         hozAlign: column.write ? "right" : "left",
         headerHozAlign: column.write ? "right" : "left",
         headerSortStartingDir: column.write ? "desc" : "asc",
