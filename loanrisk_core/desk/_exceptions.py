@@ -6,11 +6,13 @@ from datetime import date
 import pandas as pd
 
 from ..market._calendar import previous_day
+from ..tapes import plain_name
 from ._journal import SignOff
 from ._limits import scopes
 from ._markets import CurveChoice
 from ._marks import Pricer
 from ._names import among
+from ._positions import HIERARCHY
 from ._records import Records
 from ._trades import log_faults
 
@@ -66,6 +68,11 @@ def _of_positions(positions: pd.DataFrame) -> Found:
 def _of_books(records: Records, positions: pd.DataFrame, limits: pd.DataFrame) -> Found:
     for scope in sorted(set(limits["scope"]) - set(scopes(records))):
         yield "error", f"Limit on {scope}", "No desk, portfolio or book has this name."
+    for column in HIERARCHY:
+        spellings: dict[str, str] = {}
+        for name in positions[column].dropna().unique():
+            if (other := spellings.setdefault(plain_name(name), name)) != name:
+                yield "warning", name, f'It and "{other}" count as two {column}s. Is one misspelt?'
     if len(records["books"]):
         for book in positions["book"][positions["desk"].isna()].unique():
             yield "warning", f"Book {book}", "It is in no desk, so no desk's limits hold it."

@@ -2,7 +2,7 @@
 
 import re
 
-_DECIMAL = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e-\d+)?", re.IGNORECASE)
+_DECIMAL = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?0?\d)?", re.IGNORECASE)
 _TICKS = re.compile(r"([+-]?)(\d+)[-':]([0-2]\d|3[01])(?:(\+)|([0-7])|\s+([1-7])/([248]))?")
 _SPEED = re.compile(r"(\d+(?:[.,]\d+)?)\s*%?\s*([A-Z]+)")
 
@@ -17,7 +17,7 @@ def parse_price(text: str) -> float:
     `99-16` is 99 16/32. A `+` adds half a 32nd, and a third digit adds eighths of one, so that
     `99-16+`, `99-164` and `99-16 1/2` are all 99.515625.
     """
-    text = text.strip().replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
+    text = text.strip().removeprefix("$").replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
     if _DECIMAL.fullmatch(text):
         return float(text.replace(",", "."))
     if ticks := _TICKS.fullmatch(text):

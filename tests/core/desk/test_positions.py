@@ -46,8 +46,9 @@ def test_a_higher_version_brings_a_cancelled_trade_back():
 
 def test_a_log_that_contradicts_itself_is_an_exception():
     trades = [FIRST, FIRST | {"face": 2e6}, {"trade_id": "9", "action": "cancel"}]
+    trades.append(trade("CARD", book="a"))
     exceptions = desk_of(trades=trades, **MARKED).on(TODAY).exceptions
-    assert sorted(exceptions["subject"]) == ["Trade 1", "Trade 9"]
+    assert sorted(exceptions["subject"]) == ["Trade 1", "Trade 9", "a"]
 
 
 @given(st.lists(st.integers(-5, 5), min_size=1, max_size=12))

@@ -110,6 +110,21 @@ def test_a_signed_day_stands_and_what_comes_late_falls_in_the_next(desk, home):
     assert "are in no file now" in str(desk.ask("positions")["exceptions"])
 
 
+def test_a_desk_with_no_files_is_empty_and_one_with_no_market_says_so(home):
+    for path in home.inbox("desk").iterdir():
+        path.unlink()
+    quotes = (home.inbox("market") / "quotes.csv").rename(home.root / "quotes.csv")
+    with served(home) as desk:
+        with pytest.raises(Refused, match="needs Treasury yields"):
+            desk.ask("positions")
+        deliver(desk, home, "../market/quotes.csv", quotes.read_text())
+        assert desk.ask("positions")["positions"]["data"] == desk.ask("trades")["data"] == []
+        assert desk.ask("choices")["hedges"]
+        assert desk.ask("offer", lines=[])["data"] == []
+        sign(desk, "2024-06-13")
+        assert desk.ask("positions")["totals"]["pnl"] == 0
+
+
 def test_what_is_signed_is_what_was_seen(desk, home):
     seen = desk.ask("closing")
     deliver(desk, home, "fix.csv", "date,instrument,price\n2024-06-13,NOTE,99-00\n")
