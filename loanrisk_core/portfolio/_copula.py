@@ -1,7 +1,7 @@
 """The copula model of a finite portfolio."""
 
 from collections.abc import Callable
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -74,8 +74,8 @@ def sensitivities(
 ) -> pd.DataFrame:
     """How VaR and ES change when every PD moves by a tenth, and every correlation by 0.01.
 
-    `model` is such as `copula` or `vasicek`. The rows give `shock`, `confidence`, `var_change`
-    and `es_change`.
+    `model` is such as `copula` or `vasicek`. The rows are those of `quantiles` for each `shock`,
+    with changes in place of levels. Standard errors treat two simulations as independent.
     """
     shocked = {
         f"pd x {factor}": exposures.replace(pd=np.minimum(exposures.pd * factor, 1))
@@ -84,12 +84,18 @@ def sensitivities(
     if exposures.rho is not None:
         for name, step in (("rho - 0.01", -0.01), ("rho + 0.01", 0.01)):
             shocked[name] = exposures.replace(rho=np.clip(exposures.rho + step, 0, 1))
-    base = model(exposures).quantiles(confidence).set_index("confidence")[["var", "es"]]
-    changes = {
-        name: model(loans).quantiles(confidence)[["var", "es"]].set_axis(base.index) - base
-        for name, loans in shocked.items()
-    }
-    return pd.concat(changes, names=["shock"]).add_suffix("_change").reset_index()
+    base, changes = model(exposures).quantiles(confidence), []
+    for name, loans in shocked.items():
+        moved = model(loans).quantiles(confidence)
+        change: dict[str, Any] = {"shock": name}
+        for measure in ("var", "es"):
+            error = f"{measure}_standard_error"
+            change |= {
+                measure: moved[measure] - base[measure],
+                error: np.hypot(moved[error], base[error]),
+            }
+        changes.append(base.assign(**change)[["shock", *base.columns]])
+    return pd.concat(changes, ignore_index=True)
 
 
 def _independent_loadings(

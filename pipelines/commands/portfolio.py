@@ -67,8 +67,7 @@ def portfolio(
     chosen = recipe(model.value, [each.split("=", 1) for each in settings or ()])
     with terminal.progress():
         exposures = chosen.prepare(core.read_exposures(file))
-        run = chosen.model(float(levels.max()), contributions)
-        result = run(exposures)
+        result = chosen.model(float(levels.max()), contributions)(exposures)
         warnings = [*chosen.unused(exposures), *result.warnings]
         found: dict[str, Any] = {
             "model": model.value,
@@ -88,6 +87,7 @@ def portfolio(
             )
             found["contributions"] = [{"id": id, "es": part} for id, part in parts]
         if sensitivities:
+            run = chosen.model(float(levels.max()), contributions=False)
             found["sensitivities"] = core.sensitivities(run, exposures, levels).to_dict("records")
     for warning in warnings:
         terminal.warn(warning)
@@ -101,9 +101,9 @@ def _show(found: Any) -> None:
     def level(row: dict[str, Any]) -> str:
         return f"{100 * row['confidence']:.10g}%"
 
-    def figure(row: dict[str, float], name: str) -> str:
+    def figure(row: dict[str, float], name: str, sign: str = "") -> str:
         error = row[f"{name}_standard_error"]
-        return f"{row[name]:{money}}" + (f" ± {error:{money}}" if error else "")
+        return f"{row[name]:{sign}{money}}" + (f" ± {error:{money}}" if error else "")
 
     terminal.out.print(f"{found['model']}, by {found['method']}", style="bold")
     terminal.out.print(
@@ -123,9 +123,6 @@ def _show(found: Any) -> None:
     if changes := found.get("sensitivities"):
         terminal.print_table(
             ["Shock", "Confidence", "VaR", "ES"],
-            [
-                (c["shock"], level(c), f"{c['var_change']:+{money}}", f"{c['es_change']:+{money}}")
-                for c in changes
-            ],
+            [(c["shock"], level(c), figure(c, "var", "+"), figure(c, "es", "+")) for c in changes],
             "\nChanges",
         )

@@ -142,8 +142,8 @@ def test_sensitivities():
     book = rated_book()
     table = sensitivities(vasicek, book, [0.99, 0.999]).set_index(["shock", "confidence"])
     higher = vasicek(book.replace(rho=book.rho + 0.01)).var(0.999) - vasicek(book).var(0.999)
-    assert table.loc[("rho + 0.01", 0.999), "var_change"] == approx(higher)
-    assert list(np.sign(table["es_change"])) == [-1, -1, 1, 1] * 2
+    assert table.loc[("rho + 0.01", 0.999), "var"] == approx(higher)
+    assert list(np.sign(table["es"])) == [-1, -1, 1, 1] * 2
 
 
 def test_a_tail_that_the_scenarios_do_not_reach_is_refused():
