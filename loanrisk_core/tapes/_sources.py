@@ -39,14 +39,14 @@ _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _LAST_CELL = re.compile(rb'dimension ref="\w+:([A-Z]{1,3})(\d{1,7})"')
 _COMPRESSED: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh91AY": bz2.open,
+    b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
 _DAMAGE = (
     OSError,
     EOFError,
-    NotImplementedError,
-    UnicodeError,
+    ValueError,
+    OverflowError,
     zlib.error,
     lzma.LZMAError,
     zipfile.BadZipFile,
@@ -217,7 +217,12 @@ def _naming_damage(name: str) -> Iterator[None]:
         raise
     except PermissionError:
         raise InputError(f"{name}: permission to read it was denied. Check its owner.") from None
-    except (*_DAMAGE, ValueError, OverflowError) as error:
+    except NotImplementedError:
+        raise InputError(
+            f"{name}: is packed in a way that cannot be read here, as Windows packs very large "
+            "files. Unpack it and hand in the tapes."
+        ) from None
+    except _DAMAGE as error:
         raise InputError(
             f"{name}: is damaged or cut short ({error}). Download or save it again."
         ) from None

@@ -39,7 +39,15 @@ def built_in(grid: Grid) -> Match | None:
 
 
 def by_name(grid: Grid, layout: Layout) -> Match | None:
-    return None if lacking(grid, layout) else Match(layout, grid, locate(grid, layout.columns))
+    if lacking(grid, layout):
+        return None
+    positions = locate(grid, layout.columns)
+    unfound = [each.aliases[0] for each in layout.columns if each not in positions]
+    # These headings are not the vendor's, so a column may be there under a name that is not known.
+    if layout.shape and unfound:
+        note = f"It was read by its headings, and has none for {', '.join(unfound)}."
+        layout = replace(layout, notes=(note,))
+    return Match(layout, grid, positions)
 
 
 def lacking(grid: Grid, layout: Layout) -> list[Field]:

@@ -127,6 +127,9 @@ REFUSED = {
     "has no header, and its 4 columns": lambda: "1|2|3|4\n5|6|7|8\n",
     "is damaged or cut short": lambda: gzip.compress((HEADER + plain(500)).encode())[:-30],
     "line 3: is longer than 1,048,576 bytes": lambda: HEADER + plain(1) + "x" * (2 << 20),
+    "is packed in a way that cannot be read": lambda: nested(1).replace(
+        b"\x14\0\0\0\x08\0", b"\x14\0\0\0\x09\0"
+    ),
     "the limit is 2,000": lambda: "a," * 2500 + "\n",
     "nested more than 4 deep": lambda: nested(5),
     "more than 10,000 files": lambda: zipped(**{str(n): "" for n in range(10_001)}),

@@ -197,6 +197,8 @@ def test_an_agency_file_with_headings_is_read_by_name_when_its_columns_have_move
         row[9], row[11] = row[11], row[9]
     assert read(tmp_path, replace(sample, rows=table).text()) == clean
     assert clean[0]["ltv"] == 0.95
+    (staged,) = stage(tmp_path, replace(sample, rows=table).text().replace("fico", "score"))
+    assert staged.notes == ("It was read by its headings, and has none for fico.",)
 
 
 @pytest.mark.parametrize(
