@@ -1,6 +1,6 @@
 """Fannie Mae's single-family files: the pair used until 2020, and the one file used since.
 
-The headings are those of Fannie Mae's glossary and sample programs, which people add by hand.
+They come with no header. The headings here are those that people commonly add.
 """
 
 from ._agency import (

@@ -2,7 +2,7 @@
 
 An older release is a prefix of a newer one. Release 47 reorders the origination columns after
 the 24th, none of which is read, and flips the signs of proceeds and expenses, which are therefore
-taken from each closing row itself. The headings are those of Freddie Mac's sample programs.
+taken from each closing row itself. The headings are those in common use.
 """
 
 from ._agency import (
@@ -47,8 +47,8 @@ _HEADINGS = {
     "modification": "flag_mod|Modification Flag",
     "zero_balance": "cd_zero_bal|Zero Balance Code",
     "closed": "dt_zero_bal|Zero Balance Effective Date",
-    "current_coupon": "current_int_rt|Current Interest Rate",
-    "deferred_balance": "non_int_brng_upb|Current Deferred UPB",
+    "current_coupon": "current_int_rt|cur_int_rt|Current Interest Rate",
+    "deferred_balance": "non_int_brng_upb|cur_dfrd_upb|Current Deferred UPB",
     "last_paid": "dt_lst_pi",
     "insurance": "mi_recoveries",
     "sale_proceeds": "net_sale_proceeds",
@@ -58,7 +58,7 @@ _HEADINGS = {
     "actual_loss": "actual_loss|Actual Loss Calculation",
     "removal_balance": "zb_removal_upb|Zero Balance Removal UPB",
     "lost_interest": "dlq_acrd_int|Delinquent Accrued Interest",
-    "assistance": "borrower_assist_ind|Borrower Assistance Status Code",
+    "assistance": "borr_assist_ind|Borrower Assistance Status Code",
 }
 
 ORIGINATION = Layout(

@@ -30,7 +30,7 @@ R = TypeVar("R")
 
 TOTAL = re.compile(r"\W*(grand |sub.?)?(totals?|sum|summe|gesamt)\W*", re.IGNORECASE)
 _REMARK = re.compile(r"[^\W\d_]+(: +[^\s|;]+|( [^\s|;]+){2})( +[^\s|;]+){0,40}")
-_UNIT = re.compile(r"(?i)[(\[]?([$€£%#]|usd|eur|gbp|percent|months|days|date|text|units?)[)\]]?")
+_UNIT = re.compile(r"(?i)[(\[]?([-$€£%#]|usd|eur|gbp|percent|months|days|date|text|units?)[)\]]?")
 THREADS = min(os.cpu_count() or 1, 4)
 _READERS: dict[Kind, type[Words | Numbers | Dates]] = {
     **dict.fromkeys(("text", "id", "code", "flag"), Words),

@@ -20,7 +20,7 @@ from ._recognise import tapes_among
 from ._scan import Batch, Reject, Scan
 from ._sources import sources
 from ._translate import Translator
-from ._verdict import Tally, judge, notes, rounding
+from ._verdict import Tally, judge, notes, possible, rounding
 
 _ROW_GROUP = 122_880
 _ENOUGH_TO_JUDGE = 50_000
@@ -61,7 +61,9 @@ def _stage(match: Match, stem: Path) -> StagedTable:
             rows = translator.completed(batch.rows)
             earlier = translator.earlier
             history = rows.select(["loan_id", "month", *earlier]) if earlier else None
-            return _Piece(*translator.staged(rows), history, batch.rejects)
+            staged, waiting = translator.staged(rows)
+            staged, impossible = possible(staged)
+            return _Piece(staged, waiting, history, sorted(batch.rejects + impossible))
 
         try:
             scan = Scan(grid, positions)
@@ -100,7 +102,7 @@ def _write(pieces: Iterator[_Piece], translator: Translator, match: Match, path:
                 if piece.history is not None:
                     history.add(piece.history)
                 waiting.append(piece.waiting)
-                tally.rows += piece.staged.num_rows + piece.waiting.num_rows
+                tally.rows += piece.staged.num_rows
                 tally.rejects += piece.rejects
                 if piece.staged.num_rows:
                     tally.last_line = piece.staged["source_line"][-1].as_py()
@@ -110,7 +112,12 @@ def _write(pieces: Iterator[_Piece], translator: Translator, match: Match, path:
                     reported = time.monotonic()
                     logging.getLogger("loanrisk").info(f"{match.grid.name}: {tally.rows:,} rows")
         if any(rows.num_rows for rows in waiting):
-            staged.add(translator.looked_back(pa.concat_tables(waiting), history_path))
+            last, impossible = possible(
+                translator.looked_back(pa.concat_tables(waiting), history_path)
+            )
+            staged.add(last)
+            tally.rows += last.num_rows
+            tally.rejects = sorted(tally.rejects + impossible)
     return tally
 
 

@@ -3,8 +3,12 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from .._errors import InputError
 from ._draft import draft
+from ._fields import POSSIBLE
 from ._grid import Grid
 from ._layout import Match
 from ._mapping import TapeMapping
@@ -23,6 +27,27 @@ class Tally:
     rows: int = 0
     last_line: int = 0
     rejects: list[Reject] = field(default_factory=list)
+
+
+def possible(rows: pa.Table) -> tuple[pa.Table, list[Reject]]:
+    """Staged `rows`, apart from those with a number that no loan has, such as a stray id."""
+    rejects = []
+    for name in (name for name in rows.column_names if name in POSSIBLE):
+        least, greatest = POSSIBLE[name]
+        ends = pc.min_max(rows[name]).as_py().values()
+        if any(end is not None and not least <= end <= greatest for end in ends):
+            outside = pc.or_(pc.less(rows[name], least), pc.greater(rows[name], greatest))
+            rejects += [
+                Reject(
+                    row["source_line"],
+                    f"has the impossible {name} {row[name]:g}",
+                    "",
+                    row["loan_id"],
+                )
+                for row in rows.filter(outside).select(["source_line", "loan_id", name]).to_pylist()
+            ]
+            rows = rows.filter(pc.invert(outside.fill_null(False)))
+    return rows, rejects
 
 
 def judge(match: Match, tally: Tally) -> None:

@@ -64,6 +64,21 @@ def test_each_row_keeps_its_true_line_and_none_is_lost(tmp_path, line_end):
     assert [row["source_line"] for row in quarantine_of(table)] == lines["bad"]
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "line", "reason"),
+    [("|32|", "|9999|", 2, "age 9999"), ("150000.00", "9e13", 3, "defaulted 9e+13")],
+)
+def test_a_number_that_no_loan_has_is_quarantined(tmp_path, old, new, line, reason):
+    (table,) = stage(tmp_path, samples.fannie_mae().text().replace(old, new))
+    (row,) = quarantine_of(table)
+    assert list(row.values()) == [line, "100000000001", f"the row has the impossible {reason}"]
+    assert table.rows == len(rows_of(table)) == 3
+
+
+def test_a_row_of_units_is_no_row(tmp_path):
+    assert len(read(tmp_path, HEADER + ",-,$,days,\n" + plain(2))) == 2
+
+
 @pytest.mark.parametrize("strays", [[5], [5, 9], [5, 6], [59]])
 def test_a_stray_quote_costs_only_its_own_row(tmp_path, strays):
     lines = plain(60).splitlines(keepends=True)
