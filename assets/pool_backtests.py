@@ -113,6 +113,6 @@ def _band_chart(name: str, rows: pd.DataFrame) -> "Axes":
         if which.any():
             chart.plot(months[which], rows["realised"][which], "o", ms=3.5, c=colour, label=label)
     margin = pd.Timedelta(days=100)
-    chart.set_xlim(months.min() - margin, months.max() + margin)
+    chart.set(xlim=(months.min() - margin, months.max() + margin))
     chart.set_ylim(bottom=min(0, rows["low"].min(), rows["realised"].min()))
     return chart

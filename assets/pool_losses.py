@@ -71,7 +71,9 @@ def loss_distribution(step: Step) -> Output:
             tables.SEGMENT_RISKS: pd.concat(
                 [risk.segments(x, compute=step.compute).assign(confidence=x) for x in LEVELS[:2]]
             ),
-            tables.SEGMENT_CORRELATIONS: correlations.stack().reset_index(name="correlation"),
+            tables.SEGMENT_CORRELATIONS: correlations.melt(
+                ignore_index=False, value_name="correlation"
+            ).reset_index(),
             tables.SIMULATION_CHECKS: risk.check,
         },
         checks=[check],

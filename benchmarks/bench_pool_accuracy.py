@@ -1,8 +1,9 @@
 """The error of 99% VaR against loan-by-loan simulation on the same paths.
 
-Each book is cut into blocks of 100 loans, which are simulated once. A pool is a random set of
-blocks. Given the path, blocks are independent, so pairing their draws anew gives further draws of
-the pool at almost no cost. The noise that remains is measured between two independent halves.
+Two things keep the simulation's noise down. The worst paths, which decide VaR, get more draws and
+less weight for each. And each book is simulated once, in blocks of 100 loans, of which a pool is a
+random set: given the path blocks are independent, so pairing their draws anew gives further draws
+of the pool. The noise that remains is measured between independent repeats of all this.
 """
 
 from collections.abc import Iterator
@@ -11,45 +12,64 @@ import numpy as np
 
 from benchmarks.harness import Figure
 from benchmarks.pools import Fitted, books
-from loanrisk_core import pool, var_es
+from loanrisk_core import Threads, pool, var_es
+from loanrisk_core.pool._engine import _draw_batch
+from loanrisk_core.pool._simulation import simulate
+from loanrisk_core.pool._sizes import BATCHES
+from loanrisk_core.projection._scored import Models
+from loanrisk_core.projection._segments import Segments
 
-LOANS, BLOCK = 10_000, 100
-PATHS, DRAWS, PAIRINGS = 1024, 24, 24
+LOANS, BLOCK, PATHS, WORST_PATHS = 12_000, 100, 1024, 96
+REPEATS, DRAWS, DRAWS_ON_WORST, PAIRINGS = 6, 3, 64, 12
 # The size of a pool, how many are drawn, and the target for the mean error.
-SIZES = ((500, 20, 0.01), (5000, 12, 0.002), (9000, 4, 0.002))
+SIZES = ((500, 24, 0.01), (5000, 16, 0.002), (10_000, 4, 0.002))
 METHODS = ("skew", "clt", "lln")
+OPTIONS = pool.PoolOptions(paths=PATHS, horizons_months=(12,), draws=1)
 
 
-def simulated_var(outcomes: np.ndarray, random: np.random.Generator) -> float:
-    """From [block, path, draw]."""
-    draws = outcomes.shape[-1]
-    totals = [
-        sum(np.roll(block, random.integers(draws), axis=1) for block in outcomes)
-        for _ in range(PAIRINGS)
-    ]
-    return float(var_es(totals, 0.99)[0])
+def simulated_blocks(book: Fitted) -> list[np.ndarray]:
+    """Losses as [block, path, repeat, draw], for the ordinary paths and for the worst."""
+    models = Models(book.model, book.severity, book.outlook.dynamics.economy, 12)
+    batches = [_draw_batch(b, models, book.outlook, PATHS // BATCHES, 0) for b in range(BATCHES)]
+    means = pool.loss_distribution(*book, OPTIONS).distribution(method="lln").cumulants[0]
+    worst = (means >= np.sort(means)[-WORST_PATHS]).reshape(BATCHES, -1)
+    blocks, strata = Segments.of(book.loans, "block"), []
+    for seed, (chosen, draws) in enumerate(((~worst, DRAWS), (worst, DRAWS_ON_WORST))):
+        paths = [
+            batch.take(np.flatnonzero(rows)) for batch, rows in zip(batches, chosen, strict=True)
+        ]
+        drawn = simulate(book.loans, models, paths, [12], blocks, REPEATS * draws, seed, Threads())
+        strata.append(drawn[0, 0].reshape(len(blocks.names), -1, REPEATS, draws))
+    return strata
+
+
+def simulated_var(strata: list[np.ndarray], random: np.random.Generator) -> float:
+    """From [block, path, draw] for each stratum."""
+    losses, chances = [], []
+    for blocks in strata:
+        draws = blocks.shape[-1]
+        for _ in range(PAIRINGS):
+            total = sum(block[:, random.permutation(draws)] for block in blocks)
+            losses.append(total.ravel())
+            chances.append(np.full(total.size, 1 / (PATHS * draws * PAIRINGS)))
+    return float(var_es(np.concatenate(losses), 0.99, np.concatenate(chances))[0])
 
 
 def figures(name: str, book: Fitted) -> Iterator[Figure]:
     random = np.random.default_rng(0)
     loans = book.loans.sample(LOANS, random_state=0).assign(block=np.arange(LOANS) // BLOCK)
-    options = pool.PoolOptions(paths=PATHS, horizons_months=(12,), draws=1)
-    reference = options.model_copy(update={"method": "simulation", "draws": DRAWS})
-    drawn = pool.loss_distribution(loans, *book[1:], reference, by="block")
-    outcomes = np.array(
-        [drawn.distribution(segment=block).cumulants[0] for block in drawn.segment_names]
-    ).reshape(-1, PATHS, DRAWS)
+    strata = simulated_blocks(book._replace(loans=loans))
     for size, count, target in SIZES:
-        errors, gaps = [], []
+        errors, noises = [], []
         for _ in range(count):
-            blocks = random.choice(len(outcomes), size // BLOCK, replace=False)
-            halves = [simulated_var(half, random) for half in np.split(outcomes[blocks], 2, axis=2)]
-            risk = pool.loss_distribution(loans[loans["block"].isin(blocks)], *book[1:], options)
+            blocks = random.choice(LOANS // BLOCK, size // BLOCK, replace=False)
+            own = [stratum[blocks] for stratum in strata]
+            repeats = [simulated_var([s[:, :, r] for s in own], random) for r in range(REPEATS)]
+            risk = pool.loss_distribution(loans[loans["block"].isin(blocks)], *book[1:], OPTIONS)
             found = [risk.distribution(method=method).quantile(0.99) for method in METHODS]
-            errors.append(abs(np.array(found) / np.mean(halves) - 1))
-            gaps.append((halves[0] - halves[1]) / sum(halves))
-        skew, clt, lln = np.mean(errors, axis=0)
-        noise = np.sqrt(np.mean(np.square(gaps)))
+            errors.append(abs(np.array(found) / np.mean(repeats) - 1))
+            noises.append(np.var(repeats, ddof=1) / REPEATS / np.mean(repeats) ** 2)
+        (skew, clt, lln), noise = np.mean(errors, axis=0), np.sqrt(np.mean(noises))
         yield Figure(
             f"Mean error of 99% VaR, {name}: {count} pools of {size:,} loans",
             f"at most {target:.1%}",

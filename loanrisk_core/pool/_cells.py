@@ -159,7 +159,7 @@ def _tally(
 
     def sums(values: Floats) -> Floats:
         rows = [members @ row for row in values.reshape(-1, len(loans))]
-        return np.reshape(rows, (*values.shape[:-1], -1))
+        return np.array(rows).reshape((*values.shape[:-1], -1))
 
     moments = raw_moments(cumulants)
     variance, third = cumulants[:, :, 1], cumulants[:, :, 2]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._measures import Floats
+from ..projection._chain import Flags
 from ._cumulants import QUANTITIES
 from ._distribution import Distribution
 
@@ -14,7 +15,7 @@ _LEVEL = 0.99
 _STANDARD_ERRORS, _TOLERANCE = 4.0, 0.01
 
 
-def compare(cumulants: Floats, kept: Floats, outcomes: Floats, lumpy: Floats) -> pd.DataFrame:
+def compare(cumulants: Floats, kept: Flags, outcomes: Floats, lumpy: Flags) -> pd.DataFrame:
     """From `cumulants` [quantity, cumulant, path] and `outcomes` [quantity, outcome].
 
     Both see the same paths, so the only noise is that of single loans. VaR is left out for a
@@ -23,8 +24,8 @@ def compare(cumulants: Floats, kept: Floats, outcomes: Floats, lumpy: Floats) ->
     """
     rows = [
         (quantity, *row)
-        for quantity, *each in zip(QUANTITIES, cumulants, outcomes, lumpy, strict=True)
-        for row in _statistics(*each, kept)
+        for q, quantity in enumerate(QUANTITIES)
+        for row in _statistics(cumulants[q], outcomes[q], lumpy[q], kept)
     ]
     table = pd.DataFrame(
         rows, columns=["quantity", "statistic", "approximation", "simulation", "noise"]
@@ -34,7 +35,7 @@ def compare(cumulants: Floats, kept: Floats, outcomes: Floats, lumpy: Floats) ->
 
 
 def _statistics(
-    cumulants: Floats, outcomes: Floats, lumpy: bool, kept: Floats
+    cumulants: Floats, outcomes: Floats, lumpy: bool, kept: Flags
 ) -> Iterator[tuple[str, float, float, float]]:
     count, approximation = len(outcomes), Distribution(cumulants)
     mean, variance, _ = cumulants

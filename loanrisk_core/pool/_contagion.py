@@ -167,7 +167,7 @@ class MeanField:
             amounts[LOSS] = amounts[DEFAULT] * severities[:, month - 1]
             with_own += effect * amounts
         extra = 2 * scale * (with_own - own[:, :, 0] * knock_on)
-        extra += feedback.count * (squared - knock_on**2)
+        extra += feedback.weight * (squared - knock_on**2)
         alone = np.maximum(cumulants[:, :, 1], 0)
         cumulants[:, :, 1] = np.maximum(alone + extra.sum(axis=-1), 0)
         # Clusters of defaults raise the third cumulant by about the square of the variance's rise.

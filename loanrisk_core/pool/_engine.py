@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from .._compute import Compute, Threads
 from .._measures import Floats
-from ..projection._chain import NO_FEEDBACK, Feedback
+from ..projection._chain import NO_FEEDBACK, Feedback, Flags
 from ..projection._lazy import lazy
 from ..projection._outlook import SOURCES, Futures, Outlook, fit_outlook, require_loans
 from ..projection._scored import Models
@@ -194,7 +194,7 @@ class Run:
         table = compare(shared.reshape(3, 3, -1), kept, simulated.reshape(3, -1), lumpy)
         return table.assign(loans=len(run.loans)), outcomes
 
-    def _fall_back_warning(self, lumpy: Floats, defaults: float) -> tuple[str, ...]:
+    def _fall_back_warning(self, lumpy: Flags, defaults: float) -> tuple[str, ...]:
         """Only for loss at the longest horizon: few pools have many defaults in a single month."""
         if not lumpy[LOSS]:
             return ()
@@ -216,7 +216,7 @@ class Run:
         return self.contagion.feedback(self.loans, self.models, self._central)
 
 
-def too_lumpy(cells: Cells, cumulants: Floats) -> Floats:
+def too_lumpy(cells: Cells, cumulants: Floats) -> Flags:
     """[horizon, quantity]: whether no expansion holds, given the pool's cumulants on each path."""
     mean, own = cumulants[:, :, 0], cumulants[:, :, 1].mean(axis=-1)
     variance = mean.var(axis=-1) + own

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from .._measures import Floats
 
 Indices = NDArray[np.intp]
+Flags = NDArray[np.bool_]
 
 STOPPED = 3
 """A loan this many instalments behind pays nothing until it catches up."""
@@ -47,7 +48,7 @@ class Feedback(NamedTuple):
     """-1 for no contagion."""
     region: Indices
     """[loan]"""
-    count: Floats
+    weight: Floats
     """[loan]: how many loans it stands for."""
     pull: Floats
     """[month, region]"""
@@ -99,7 +100,7 @@ def roll(
                 for g in range(len(spread)):
                     spread[g] = -feedback.usual[t, g]
                 for i in range(loans):
-                    spread[feedback.region[i]] += feedback.count[i] * mass[p, t, DEFAULTED, i]
+                    spread[feedback.region[i]] += feedback.weight[i] * mass[p, t, DEFAULTED, i]
                 for g in range(len(spread)):
                     spread[g] = np.exp(min(feedback.pull[t, g] * spread[g], MOST_FEEDBACK))
             for s in range(states - 2):

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from .._measures import Floats
-from ..economy._economy import Economy
+from ..economy._economy import Economy, month_numbers
 from ..economy._paths import Paths
 from ..rollrate._drivers import Drivers
 from ..rollrate._scores import Scores
@@ -40,7 +40,7 @@ class Factors:
         )
         unemployment = slopes.pop("unemployment", None)
         if unemployment is not None:
-            level = scores.drivers.now("unemployment", economy, economy.as_of)
+            level = scores.drivers.now("unemployment", economy, month_numbers(economy.as_of))
             by_loan = by_loan + unemployment[:, None] * level
         return cls(
             by_loan,

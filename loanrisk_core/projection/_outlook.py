@@ -17,6 +17,7 @@ from ..economy._economy import Economy, month_numbers
 from ..economy._paths import Paths
 from ..rollrate._model import TransitionModel
 from ..rollrate._severity import SeverityModel
+from ._chain import Indices
 from ._normals import standard_normals
 from ._shocks import Shock, fit_shocks
 
@@ -41,7 +42,7 @@ class Futures:
     def __len__(self) -> int:
         return len(self.severity)
 
-    def take(self, paths: slice) -> Self:
+    def take(self, paths: Indices | slice) -> Self:
         return type(self)(self.economy.take(paths), self.odds[paths], self.severity[paths])
 
 

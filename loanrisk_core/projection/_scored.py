@@ -110,9 +110,8 @@ class ScoredLoans:
         """Carry the loans, and the `carried` values of their places, along each path."""
         odds, severities = self.on(futures)
         running = self.schedule.running
-        return Rolled(
-            *roll(self.models.chain, odds, feedback, self.start, running, carried), severities
-        )
+        mass, held = roll(self.models.chain, odds, feedback, self.start, running, carried)
+        return Rolled(mass, held, severities)
 
     def on(self, futures: Futures) -> tuple[Odds, Floats]:
         """The odds, and mean loss given default as [path or 1, month, loan]."""

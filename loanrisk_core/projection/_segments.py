@@ -45,4 +45,4 @@ def sums_by(codes: Indices, count: int, values: Floats) -> Floats:
     rows = values.reshape(-1, len(codes))
     places = codes + count * np.arange(len(rows))[:, None]
     sums = np.bincount(places.ravel(), rows.ravel(), len(rows) * count)
-    return sums.reshape(*values.shape[:-1], count)
+    return np.asarray(sums, np.float64).reshape(*values.shape[:-1], count)

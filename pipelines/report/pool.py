@@ -110,7 +110,7 @@ def _of_record(quantiles: pd.DataFrame) -> Grid:
             "ES 97.5%": at[0.975]["es"],
         }
     )
-    formats = dict.fromkeys(rows, _MONEY)
+    formats = dict.fromkeys(rows.columns, _MONEY)
     return Grid(
         "The tail", rows.assign(Method=at[0.99]["method"]).sort_index().reset_index(), formats
     )
@@ -169,7 +169,7 @@ def _checked(compared: pd.DataFrame) -> Grid:
 def _coverage(tested: pd.DataFrame) -> Grid:
     percentile = tested["percentile"]
     counts = {
-        "Forecasts": 1,
+        "Forecasts": percentile.notna(),
         "Below the band": percentile < 0.005,
         "Inside": percentile.between(0.005, 0.995),
         "Above the band": percentile > 0.995,
@@ -188,7 +188,7 @@ def _errors(errors: pd.DataFrame) -> Grid:
     return Grid(
         "Error of the twelve-month projection",
         rows.reset_index(names="As-of month"),
-        dict.fromkeys(rows, "+.1%"),
+        dict.fromkeys(rows.columns, "+.1%"),
         folded=len(rows) > _MOST_SEGMENTS_SHOWN,
     )
 

@@ -29,6 +29,9 @@ _VALUES = {
     "yield": ("Yield", ".2%"),
 }
 _CHARTED_VINTAGES = 6
+_LATE_SHARE = """
+    select sum(defaulted_12m) filter (state <> 'C') / sum(defaulted_12m) as share from loan_risks
+"""
 
 
 def _curves(step: Step) -> Sequence[Block]:
@@ -72,9 +75,7 @@ def _at(what: str, value: float) -> str:
 def _hindsight_note(step: Step) -> list[Block]:
     if not step.part(curves).facts["reconstructed"]:
         return []
-    share = step.sql(
-        "select sum(defaulted_12m) filter (state <> 'C') / sum(defaulted_12m) from loan_risks"
-    ).iloc[0, 0]
+    share = step.sql(_LATE_SHARE)["share"].iloc[0]
     if pd.isna(share):
         return []
     return [
@@ -115,7 +116,7 @@ def _by_year(title: str, flows: pd.DataFrame, folded: bool) -> Grid:
     rows = years[list(_FLOWS)].sum().rename(columns=_FLOWS).round() + 0.0
     rows.insert(0, "Opening balance", years["begin_balance"].first())
     rows = rows[rows.abs().max(axis=1) >= 1]
-    formats = dict.fromkeys(rows, ",.0f")
+    formats = dict.fromkeys(rows.columns, ",.0f")
     return Grid(title, rows.reset_index(names="Year ahead"), formats, folded)
 
 
