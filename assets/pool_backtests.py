@@ -100,6 +100,8 @@ def _errors(step: Step, happened: pd.DataFrame) -> pd.DataFrame:
 
 
 def _band_chart(name: str, rows: pd.DataFrame) -> "Axes":
+    from matplotlib.dates import DateFormatter
+
     horizon = rows["horizon_months"].iloc[0]
     span = "the next month" if horizon == 1 else f"the next {horizon} months"
     chart = charts.axes(f"{name} over {span}", "As-of month", units=("date", "money"))
@@ -112,7 +114,8 @@ def _band_chart(name: str, rows: pd.DataFrame) -> "Axes":
     for which, colour, label in ((inside, "black", "Realised"), (~inside, charts.RED, "Outside")):
         if which.any():
             chart.plot(months[which], rows["realised"][which], "o", ms=3.5, c=colour, label=label)
-    margin = pd.Timedelta(days=100)
+    margin = pd.Timedelta(days=200)
     chart.set(xlim=(months.min() - margin, months.max() + margin))
+    chart.xaxis.set_major_formatter(DateFormatter("%Y-%m"))  # type: ignore[no-untyped-call]
     chart.set_ylim(bottom=min(0, rows["low"].min(), rows["realised"].min()))
     return chart

@@ -144,11 +144,12 @@ def _loss_chart(loss: "pool.Distribution") -> "Axes":
     edges = np.linspace(low - margin, high + margin, 61)
     beyond = np.array([loss.chances_beyond(edge).mean() for edge in edges])
     chart.stairs(-np.diff(beyond), edges, fill=True, color=charts.BLUE, alpha=0.55)
+    chart.set_ylim(0, 1.35 * -np.diff(beyond).min())
     marks = (
         ("Expected", loss.mean, charts.GREEN),
         ("VaR 99%", var, charts.AMBER),
         ("VaR 99.9%", extreme, charts.RED),
     )
     for name, amount, colour in marks:
-        chart.axvline(amount, color=colour, label=f"{name} {charts.short_money(amount)}")
+        chart.axvline(amount, ymax=0.75, color=colour, label=f"{name} {charts.short_money(amount)}")
     return chart

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from .._compute import Compute
 from .._measures import Floats
-from ..projection._chain import Indices
+from ..projection._chain import Flags, Indices
 from ..projection._outlook import Futures, Outlook
 from ..projection._scored import Models, ScoredLoans, chunks, stratified_sample
 from ..projection._segments import Segments
@@ -27,6 +27,9 @@ _PROBES, _PROBE_SCALE = 24, 2.0
 # The cells' error is a bias that no number of paths removes, so it gets the smaller share.
 _SHARE_OF_ERROR = 0.4
 _PATHS_AT_ONCE = 256
+# No expansion is trusted with the risk of fewer equal events than this, or where one loan adds
+# this much kurtosis.
+FEWEST_EVENTS, _MOST_KURTOSIS = 5.0, 0.05
 
 
 class Tally(NamedTuple):
@@ -38,7 +41,7 @@ class Tally(NamedTuple):
     defaults: Floats
     """[group]: about the expected number of defaults."""
     heaviest: Floats
-    """[horizon, quantity]: the most that any one loan adds to the fourth cumulant, roughly."""
+    """[horizon, quantity, segment]: about the most that one loan adds to the fourth cumulant."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +60,8 @@ class Cells:
     """[segment, cell]: how many loans' defaults a representative's stand for."""
     defaults: float
     """About how many loans are expected to default by the longest horizon."""
-    events: Floats
-    """[horizon, quantity]: the number of equal events that would be as risky as the pool's."""
+    moments: Floats
+    """Like `exact`, for the sums of the loans' moments about zero."""
     heaviest: Floats
     error: float
     """The relative error of the cells on wild paths, as measured on a sample."""
@@ -86,7 +89,6 @@ class Cells:
         own = loan_cumulants(representatives, central, horizons)[:, :, :, 0]
         scale = raw_moments(own)[:, :, :, None]
         floor = NEGLIGIBLE * representatives.terms.balance ** np.arange(1, 4)[:, None, None]
-        pool = moments.sum(axis=(3, 4))
         return cls(
             representatives,
             horizons,
@@ -95,7 +97,7 @@ class Cells:
             cumulants.sum(axis=-1),
             np.reshape(defaults, shape) / np.maximum(_default_chance(scale[..., 0, :]), NEGLIGIBLE),
             float(np.sum(defaults)),
-            pool[:, :, 0] ** 2 / np.maximum(pool[:, :, 1], 1e-300),
+            moments.sum(axis=-1),
             np.max([each.heaviest for each in tallies], axis=0),
             grouping.error if isinstance(grouping, Clusters) else 0.0,
         )
@@ -110,6 +112,20 @@ class Cells:
             few = self.exact.shape[-1] <= len(self.representatives)
             pieces.append(Expansion(piece.segments()) if few else piece)
         return Expansion.joined(pieces)
+
+    def too_lumpy(self, variance: Floats) -> Flags:
+        """[horizon, quantity, segment]: where no expansion holds, given the variance over paths.
+
+        A `variance` with one segment is that of the whole pool.
+        """
+        own, moments, heaviest = self.exact[:, :, 1], self.moments, self.heaviest
+        if variance.shape[-1] == 1:
+            own, moments = own.sum(-1, keepdims=True), moments.sum(-1, keepdims=True)
+            heaviest = heaviest.max(-1, keepdims=True)
+        mean, square = moments[:, :, 0], moments[:, :, 1]
+        few = mean * mean < FEWEST_EVENTS * square
+        dominated = heaviest > _MOST_KURTOSIS * variance**2
+        return np.asarray((own > 1e-9 * square) & (few | dominated))
 
 
 def _group(
@@ -165,7 +181,10 @@ def _tally(
     variance, third = cumulants[:, :, 1], cumulants[:, :, 2]
     # The floor keeps rounding in a certain loss from passing for risk.
     fourth = third * third / (variance + 1e-9 * moments[:, :, 1] + 1e-100) + variance * variance
-    return Tally(sums(cumulants), sums(moments), sums(_default_chance(moments)), fourth.max(-1))
+    heaviest = np.zeros((*fourth.shape[:2], shape[0]))
+    for place in np.ndindex(fourth.shape[:2]):
+        np.maximum.at(heaviest[place], segments, fourth[place])
+    return Tally(sums(cumulants), sums(moments), sums(_default_chance(moments)), heaviest)
 
 
 def _default_chance(moments: Floats) -> Floats:

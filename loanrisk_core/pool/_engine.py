@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from ..projection._scored import Models
 from ..projection._segments import Segments
 from ..rollrate._model import TransitionModel
 from ..rollrate._severity import SeverityModel
-from ._cells import Cells
+from ._cells import FEWEST_EVENTS, Cells
 from ._check import compare
 from ._contagion import Contagion, MeanField
 from ._cumulants import LOSS, QUANTITIES, Quantity
@@ -29,8 +30,6 @@ from ._sizes import BATCHES, PILOT_PATHS, STEP, Sizes, whole_steps
 
 _PATHS_PER_SOURCE = 256
 
-# No expansion is trusted with fewer events than this, or where one loan adds this much kurtosis.
-FEWEST_EVENTS, MOST_KURTOSIS = 5.0, 0.05
 # The mean-field CLT costs the square of the horizon.
 _LONGEST_MEAN_FIELD = 36
 
@@ -122,6 +121,8 @@ class Run:
             () if chosen else self._fall_back_warning(lumpy[-1], cells.defaults),
             None if coupled else expansion,
             outcomes,
+            cells.too_lumpy(expansion.variances()),
+            partial(self._simulate_apart, segments, sizes, paths),
         )
 
     def cells(self, segments: Segments) -> tuple[Cells, Engine]:
@@ -194,6 +195,19 @@ class Run:
         table = compare(shared.reshape(3, 3, -1), kept, simulated.reshape(3, -1), lumpy)
         return table.assign(loans=len(run.loans)), outcomes
 
+    def _simulate_apart(
+        self, segments: Segments, sizes: Sizes, paths: int, chosen: Flags, months: int
+    ) -> Floats:
+        """[quantity, chosen segment, path, draw]"""
+        rows = chosen[segments.codes]
+        names = tuple(np.array(segments.names)[chosen])
+        own = Segments(names, (np.cumsum(chosen) - 1)[segments.codes[rows]])
+        size = replace(sizes, loans=len(own.codes)).simulation(
+            paths, months, len(names), chosen=False
+        )
+        with threadpool_limits(1):
+            return replace(self, loans=self.loans[rows]).simulate(own, months, *size)[months]
+
     def _fall_back_warning(self, lumpy: Flags, defaults: float) -> tuple[str, ...]:
         """Only for loss at the longest horizon: few pools have many defaults in a single month."""
         if not lumpy[LOSS]:
@@ -217,12 +231,8 @@ class Run:
 
 
 def too_lumpy(cells: Cells, cumulants: Floats) -> Flags:
-    """[horizon, quantity]: whether no expansion holds, given the pool's cumulants on each path."""
-    mean, own = cumulants[:, :, 0], cumulants[:, :, 1].mean(axis=-1)
-    variance = mean.var(axis=-1) + own
-    uncertain = own > (1e-7 * mean.mean(axis=-1)) ** 2
-    rough = (cells.events < FEWEST_EVENTS) | (cells.heaviest > MOST_KURTOSIS * variance**2)
-    return np.asarray(uncertain & rough)
+    """[horizon, quantity], given the whole pool's cumulants on each path."""
+    return cells.too_lumpy(Expansion(cumulants[:, :, :, None]).variances())[..., 0]
 
 
 def _draw_batch(batch: int, models: Models, outlook: Outlook, paths: int, seed: int) -> Futures:

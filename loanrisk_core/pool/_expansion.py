@@ -43,6 +43,17 @@ class Expansion:
         np.maximum(variance, 0, out=variance)
         return np.asarray(values)
 
+    def variances(self) -> Floats:
+        """[horizon, quantity, segment]: over paths and loans together."""
+        means, within = self.values[:, :, 0], self.values[:, :, 1].mean(axis=-1)
+        if self.weights is None or self.offsets is None:
+            return np.asarray(means.var(axis=-1) + within)
+        centred = means - means.mean(axis=-1, keepdims=True)
+        covariance, weights = centred @ centred.swapaxes(-1, -2), self.weights[:, :, 0]
+        between = (weights @ covariance * weights).sum(axis=-1) / means.shape[-1]
+        within = (self.weights[:, :, 1] @ within[..., None])[..., 0] + self.offsets[:, :, 1]
+        return np.asarray(between + within)
+
     def total(self) -> Floats:
         """[horizon, quantity, cumulant, path]"""
         return self.segments(summed=True)[..., 0, :]

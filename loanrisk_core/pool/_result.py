@@ -1,7 +1,8 @@
 """What `loss_distribution` gives."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from .._compute import Compute, Threads
 from .._errors import InputError
 from .._measures import Floats
+from ..projection._chain import Flags
 from ._cumulants import QUANTITIES, Quantity
 from ._distribution import Distribution
 from ._expansion import Expansion
@@ -39,6 +41,12 @@ class PoolRisk:
     _expansion: Expansion | None = field(repr=False)
     _outcomes: Mapping[int, Floats] = field(repr=False)
     """For each horizon that was simulated, [quantity, segment, path, draw]."""
+    _lumpy: Flags = field(repr=False)
+    """[horizon, quantity, segment]: the segments for which no expansion holds."""
+    _simulate: Callable[[Flags, int], Floats] = field(repr=False)
+    _simulated_apart: dict[tuple[Quantity, int], dict[str, Distribution]] = field(
+        default_factory=dict, repr=False
+    )
 
     def distribution(
         self,
@@ -47,8 +55,18 @@ class PoolRisk:
         method: Method | None = None,
         segment: str | None = None,
     ) -> Distribution:
-        """That of the pool or of one segment, by the method of record unless another is named."""
+        """That of the pool or of one segment, by the method of record unless another is named.
+
+        A segment that is too small or lumpy for that method is simulated.
+        """
         parts, draws = self._parts(quantity, horizon_months, method, segment, summed=True)
+        small = (
+            segment is not None
+            and method is None
+            and self._small_segments(quantity, horizon_months)
+        )
+        if small and str(segment) in small:
+            return small[str(segment)]
         return Distribution(parts[0], BATCHES, draws)
 
     def quantiles(self, confidence: Sequence[float] = (0.975, 0.99, 0.999)) -> pd.DataFrame:
@@ -73,13 +91,22 @@ class PoolRisk:
         horizon_months: int = 12,
         compute: Compute | None = None,
     ) -> pd.DataFrame:
-        """Each segment's own mean, VaR and ES, and its contribution to the pool's ES."""
+        """Each segment's own mean, VaR and ES, by its `method`, and its part in the pool's ES."""
         parts, draws = self._parts(quantity, horizon_months)
-        alone = (compute or Threads()).map(_measures, parts, confidence)
+        small, usual = (
+            self._small_segments(quantity, horizon_months),
+            self.methods[quantity, horizon_months],
+        )
+        pairs = zip(self.segment_names, parts, strict=True)
+        alone = [(Distribution(own), small.get(name)) for name, own in pairs]
+        measures = (compute or Threads()).map(_measures, alone, confidence)
         pool = Distribution(parts.sum(axis=0), BATCHES, draws)
-        table = pd.DataFrame(alone, columns=["expected", "standard_deviation", "var", "es"])
+        table = pd.DataFrame(measures, columns=["expected", "standard_deviation", "var", "es"])
         table.insert(0, "segment", self.segment_names)
-        return table.assign(es_contribution=pool.tail_contributions(confidence, parts))
+        return table.assign(
+            es_contribution=pool.tail_contributions(confidence, parts),
+            method=["simulation" if name in small else usual for name in self.segment_names],
+        )
 
     def correlations(self, quantity: Quantity = "loss", horizon_months: int = 12) -> pd.DataFrame:
         """Between segments. One whose amount is certain is correlated with no other."""
@@ -90,6 +117,25 @@ class PoolRisk:
         correlation = covariance / np.outer(spread, spread)
         np.fill_diagonal(correlation, 1)
         return pd.DataFrame(correlation, self.segment_names, self.segment_names)
+
+    def _place(self, quantity: Quantity, horizon_months: int) -> tuple[int, int]:
+        horizon = _position("horizon", horizon_months, self.horizons_months)
+        return horizon, _position("quantity", quantity, QUANTITIES)
+
+    def _small_segments(self, quantity: Quantity, horizon_months: int) -> dict[str, Distribution]:
+        """The segments that need a simulation of their own, which is run when first asked for."""
+        key, place = (quantity, horizon_months), self._place(quantity, horizon_months)
+        if self.methods[key] == "simulation" or not (chosen := self._lumpy[place]).any():
+            return {}
+        if key not in self._simulated_apart:
+            outcomes = self._simulate(chosen, horizon_months)[place[1]]
+            self._simulated_apart[key] = {
+                name: replace(
+                    Distribution.of_outcomes(own.ravel()), batches=BATCHES, draws=own.shape[1]
+                )
+                for name, own in zip(compress(self.segment_names, chosen), outcomes, strict=True)
+            }
+        return self._simulated_apart[key]
 
     def _available(self, horizon_months: int) -> list[Method]:
         methods = [] if self._expansion is None else list(CUMULANTS_KEPT)
@@ -106,10 +152,7 @@ class PoolRisk:
         summed: bool = False,
     ) -> tuple[Floats, int]:
         """Cumulants as [segment, cumulant, component], and the components of each path."""
-        place = (
-            _position("horizon", horizon_months, self.horizons_months),
-            _position("quantity", quantity, QUANTITIES),
-        )
+        place = self._place(quantity, horizon_months)
         method = method or self.methods[quantity, horizon_months]
         _position("method", method, self._available(horizon_months))
         chosen = slice(None)
@@ -128,10 +171,13 @@ class PoolRisk:
         return known.swapaxes(0, 1), draws
 
 
-def _measures(cumulants: Floats, confidence: float) -> tuple[float, ...]:
-    distribution = Distribution(cumulants)
-    var, es = distribution.var_es(confidence)
-    return distribution.mean, distribution.standard_deviation, float(var), float(es)
+def _measures(
+    pair: tuple[Distribution, Distribution | None], confidence: float
+) -> tuple[float, ...]:
+    """Moments from the expansion, in which they are exact, and the tail from any simulation."""
+    expanded, simulated = pair
+    var, es = (simulated or expanded).var_es(confidence)
+    return expanded.mean, expanded.standard_deviation, float(var), float(es)
 
 
 def _position(kind: str, wanted: object, known: Sequence[object]) -> int:

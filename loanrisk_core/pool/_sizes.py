@@ -36,8 +36,8 @@ class Sizes:
         found = pilot.summary(0.99)
         allowed = self.options.accuracy * abs(found["var"])
         shortfall = found["var_standard_error"] / allowed if allowed else 0.0
-        # A pilot's standard error is itself rough, hence the margin.
-        needed = PILOT_PATHS * max(1.5 * shortfall**2, min(2 * self._effort, 2))
+        # A pilot's standard error is itself rough, hence the margin. The floor is for 99.9% VaR.
+        needed = PILOT_PATHS * max(1.5 * shortfall**2, min(4 * self._effort, 4))
         most = min(_MOST_PATHS * self._effort, _MOST_PATH_MONTHS / months)
         return max(whole_steps(min(needed, most)), PILOT_PATHS)
 

@@ -95,7 +95,7 @@ def _history_charts(step: Step) -> Charts:
 
 def _by_age(ages: pd.DataFrame) -> "Axes":
     chart = charts.axes("Actual speeds by age", "Months since issue", units=("number", "percent"))
-    thick = ages[ages["begin_balance"] >= 0.02 * ages["begin_balance"].max()]
+    thick = ages[ages["begin_balance"] >= 0.005 * ages["begin_balance"].max()]
     for speed in ("cpr", "cdr"):
         chart.plot(thick["age"], thick[speed], label=speed.upper())
     chart.set_ylim(bottom=0)

@@ -59,6 +59,7 @@ SEGMENT_RISKS = Table(
         Column("standard_deviation", "DOUBLE", "Of the segment's loss."),
         *_TAIL,
         Column("es_contribution", "DOUBLE", "Its part in the pool's ES. These add up to it."),
+        Column("method", "VARCHAR", "Behind `var` and `es`: a small segment is simulated."),
     ),
 )
 

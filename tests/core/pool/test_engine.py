@@ -190,9 +190,29 @@ def test_more_segments_than_cells_match_simulation_and_their_contributions_add_u
             risk.distribution("loss", 6).var_es(0.95)[1]
         )
     # The simulation's noise is under 1% for a contribution, and 0.01 for a correlation.
-    pd.testing.assert_frame_equal(*tables, rtol=0.03)
+    pd.testing.assert_frame_equal(*(each.drop(columns="method") for each in tables), rtol=0.03)
     np.testing.assert_allclose(
         *(each.correlations("loss", 6) for each in (expanded, simulated)), atol=0.035
+    )
+
+
+@pytest.mark.parametrize("cells", [2, 8])
+def test_a_segment_of_one_loan_is_simulated(cells):
+    loans = make_pool(balance=np.full(601, 1000.0), deal=["alone"] + ["a", "b", "c"] * 200)
+    risk = risk_of(loans, by="deal", cells=cells, draws=8)
+    table = risk.segments(0.99, "default").set_index("segment")
+    assert table["method"].to_dict() == {
+        "a": "skew",
+        "alone": "simulation",
+        "b": "skew",
+        "c": "skew",
+    }
+    # It can lose no more than it owes, which an expansion does not know.
+    assert table.loc["alone", "var"] == risk.distribution("default", segment="alone").quantile(0.99)
+    assert (
+        table.loc["alone", "es"]
+        <= 1000
+        < risk.distribution("default", 12, "skew", "alone").quantile(0.99)
     )
 
 
