@@ -27,6 +27,7 @@ def _desk(step: Step) -> list[Block]:
             used as "Used", used / "limit" as "Share", status as "Status" from desk_limits"""
     )
     exceptions = step.table(DESK_EXCEPTIONS)[["level", "subject", "message"]]
+    left_out = f"These sums leave out {facts['unvalued']} unvalued: see the exceptions below."
     grids = [
         _by_book("Risk and P&L by book", positions, _RISK),
         _by_book("Causes of the day's P&L", positions, _PNL),
@@ -36,12 +37,13 @@ def _desk(step: Step) -> list[Block]:
     return [
         Figures([Figure(title, f"{facts[name]:,.0f}") for name, title in _RISK.items()]),
         Text(f"{status} DV01 and CR01 are the gains if rates or spreads fall 1 bp.", "note"),
+        *([Text(left_out, "warning")] if facts["unvalued"] else []),
         *(grid for grid in grids if len(grid.rows)),
     ]
 
 
 def _by_book(title: str, positions: pd.DataFrame, columns: dict[str, str]) -> Grid:
-    sums = positions.groupby(["desk", "trading_book"], dropna=False)[[*columns]].sum()
+    sums = positions.groupby(["desk", "trading_book"], dropna=False)[[*columns]].sum(min_count=1)
     rows = sums.rename(columns=columns).reset_index(names=["Desk", "Book"])
     return Grid(title, rows, dict.fromkeys(columns.values(), "z,.0f"))
 

@@ -37,6 +37,7 @@ function choose(change) {
 
 async function refresh() {
   const turn = ++asked;
+  document.body.classList.add("updating");
   try {
     const desk = await ask("positions", { ...shared.choice, since: shared.desk?.token });
     if (turn !== asked) return;
@@ -44,7 +45,7 @@ async function refresh() {
     if (desk.patch) desk.positions = patched(shared.desk.positions, desk.positions);
     shared.desk = desk;
     say($("#alert"), desk.alert);
-    document.body.classList.remove("outdated");
+    document.body.classList.remove("outdated", "updating");
     showHeader(desk);
     await showTab();
     tryPad();
