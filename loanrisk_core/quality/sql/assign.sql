@@ -41,7 +41,8 @@ with gathered as (
         bool_or(role = 'history') as has_history,
         bool_or(rebuilt and cancelled) as cancelled,
         bool_or(rebuilt and not coalesce(has_terms and issue <= file_date, false)) as lacks_terms,
-        max(if(role = 'history' and not closed, coalesce(last_month, file_date), null)) as last_open,
+        max(if(role = 'history' and not closed, coalesce(last_month, file_date), null))
+            as last_open,
         max(if(role = 'history', coalesce(last_month, file_date), null)) as last_month
     from sources
     join deliveries using (delivery)
@@ -65,7 +66,9 @@ from gathered;
 create table horizons as
 select
     vintage,
-    least(max(max(last_month)) over (), coalesce(max(last_open) + getvariable('carry_months') + 1, 0))
+    least(
+        max(max(last_month)) over (), coalesce(max(last_open) + getvariable('carry_months') + 1, 0)
+    )
         as horizon
 from loans
 where vintage is not null
@@ -106,7 +109,8 @@ union all select 'rows', 'quarantined', count(*) from quarantine
 union all
 select measure, entry, amount * sign
 from (
-    select 'read' as entry, 1 as sign, null::hugeint as rows, received, defaulted, recovered from versions
+    select 'read' as entry, 1 as sign, null::hugeint as rows, received, defaulted,
+    recovered from versions
     union all
     select 'read', -1, row_count, received, defaulted, recovered from members
     union all

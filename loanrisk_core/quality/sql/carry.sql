@@ -30,14 +30,21 @@ select split_part(name, ' ', 1), split_part(name, ' ', 2), amount
 from (
     select
         count(*) filter (provenance = 'reported')::hugeint as "rows kept",
-        count(*) filter (provenance = 'reconstructed') + (select count(*) from carried) as "rows created",
+        count(*) filter (provenance = 'reconstructed') + (select count(*) from carried)
+            as "rows created",
         sum(millionths(received)) as "received kept",
         sum(millionths(recovered)) as "recovered kept",
         sum(millionths(defaulted)) filter (stated_default > 0) as "defaulted kept",
-        sum(millionths(defaulted)) filter (not coalesce(stated_default > 0, false)) as "defaulted created",
-        sum(millionths(stated_default)) filter (state <> 'D' or stated_default < 0) as "defaulted dropped",
+        sum(millionths(defaulted)) filter (not coalesce(stated_default > 0, false))
+            as "defaulted created",
+        sum(millionths(stated_default)) filter (state <> 'D' or stated_default < 0)
+            as "defaulted dropped",
         sum(millionths(begin_balance)) filter (month = first_month) as "principal read",
-        sum(millionths(scheduled_principal + prepaid + defaulted + if(next_month is null, end_balance, 0)))
+        sum(
+            millionths(
+                scheduled_principal + prepaid + defaulted + if(next_month is null, end_balance, 0)
+            )
+        )
             as "principal kept",
         sum(millionths(removed)) as "principal dropped"
     from months

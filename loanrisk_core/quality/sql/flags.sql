@@ -15,7 +15,8 @@ with tested as (
         -- Vendors count age from the first instalment, and may restart it on a modification.
         age not in (month - first_payment + 1, month - issue) and not is_modified
             and (age > 0 or month >= first_payment) as wrong_age,
-        closing = 'default' and (exit is distinct from 'default' or not charge_off_flag and defaulted > 0)
+        closing = 'default'
+            and (exit is distinct from 'default' or not charge_off_flag and defaulted > 0)
             as unmarked_default,
         closing = 'paid' and exit is null as unmarked_payoff,
         closing = 'paid' and end_balance > rounding as still_owing,
@@ -40,11 +41,15 @@ from (
     select *, unnest([
         fault(before_issue, '6', 'flagged', 'The month is before the month of issue.'),
         fault(negative_days, '6', 'flagged', 'Days past due are negative.'),
-        fault(wrong_age, '6', 'flagged', 'An age of ' || age || ' does not fit the month of issue.'),
+        fault(
+            wrong_age, '6', 'flagged', 'An age of ' || age || ' does not fit the month of issue.'
+        ),
         fault(unmarked_default, '7a', 'repaired', 'Charged off, but not marked so.'),
         fault(unmarked_payoff, '7b', 'repaired', 'Nothing is owed, so the loan is taken as paid.'),
         fault(still_owing, '7b', 'flagged', 'Fully paid, with ' || money(end_balance) || ' left.'),
-        fault(wrong_total, '8b', 'flagged', 'Received less its parts is ' || money(unexplained) || '.'),
+        fault(
+            wrong_total, '8b', 'flagged', 'Received less its parts is ' || money(unexplained) || '.'
+        ),
         fault(negative_payment, '8c', 'flagged', 'Principal, interest or fees are negative.'),
         fault(negative_recovery, '10', 'flagged', 'A recovery or its cost is negative.'),
         fault(stray_recovery, '10', 'flagged', 'A recovery without a default is not counted.')

@@ -14,10 +14,12 @@ select
     bool_or(closes) as closed,
     bool_and(exit is not distinct from 'paid') as all_paid,
     bool_or(exit is not distinct from 'cancelled') as cancelled,
-    bool_and(coalesce(original_balance > 0 and term_months > 0 and coupon >= 0, false)) as has_terms,
+    bool_and(coalesce(original_balance > 0 and term_months > 0 and coupon >= 0, false))
+        as has_terms,
     -- The issue month comes from the first report, which later ones cannot change.
     arg_min(issue, coalesce(month, 0) * 65536 + issue) as issue,
-    arg_min(month - coalesce(at_least(age, 0), 0), month * 65536 - coalesce(age, 0)) as implied_issue,
+    arg_min(month - coalesce(at_least(age, 0), 0), month * 65536 - coalesce(age, 0))
+        as implied_issue,
     max(greatest(last_payment_month, closed_month, issue)) as latest_date,
     sum(millionths(amount_received)) as received,
     sum(millionths(defaulted)) as defaulted,

@@ -23,7 +23,9 @@ create macro balance_after(balance, coupon, payment, instalments) as case
     when instalments <= 0 then balance
     when instalments = 1 then balance * (1 + coupon / 12) - payment
     when abs(coupon) < 1e-9 then balance - payment * instalments
-    else (balance - payment * 12 / coupon) * pow(1 + coupon / 12, instalments) + payment * 12 / coupon
+    else (
+        balance - payment * 12 / coupon
+    ) * pow(1 + coupon / 12, instalments) + payment * 12 / coupon
 end;
 
 -- What a row of `terms` owes after so many instalments.

@@ -10,10 +10,12 @@ with observed as (
         scheduled_principal as stated_schedule,
         reports.payment as stated_payment,
         month + remaining_months as stated_maturity,
-        coalesce(end_balance, begin_balance - principal_paid - coalesce(defaulted, 0)) as stated_end,
+        coalesce(end_balance, begin_balance - principal_paid - coalesce(defaulted, 0))
+            as stated_end,
         case
             when closing is not null then null
-            when max_months_late is null then at_least(coalesce(months_late, days_past_due // 30), 0)
+            when max_months_late is null
+                then at_least(coalesce(months_late, days_past_due // 30), 0)
             -- The margin keeps a cent of rounding from hiding an instalment.
             else least(max_months_late, greatest(
                 months_late,
@@ -47,18 +49,23 @@ filled as (
         terms.payment as first_instalment,
         coalesce(month >= modified_month, false) as is_modified,
         coalesce(current_coupon, earlier_coupon, terms.coupon) as rate,
-        coalesce(stated_maturity, earlier_maturity, first_payment + term_months - 1) - month as remaining,
+        coalesce(stated_maturity, earlier_maturity, first_payment + term_months - 1) - month
+            as remaining,
         greatest(month - first_payment + 1, 0) as due,
         coalesce(earlier_late, 0) as was_late,
         if(closing is null, coalesce(stated_late, earlier_late, 0), 0) as late,
         -- Instalments paid up to this month's end, and up to the previous row's.
         due - late as paid_now,
-        greatest(coalesce(previous_month, month - 1) - first_payment + 1, 0) - was_late as paid_before,
+        greatest(coalesce(previous_month, month - 1) - first_payment + 1, 0) - was_late
+            as paid_before,
         scheduled_balance(terms, paid_now) as on_schedule,
         earlier_end is null and (previous_month is not null or stated_begin is null) as masked,
         greatest(0, coalesce(
             earlier_end,
-            if(previous_month is null, coalesce(stated_begin, if(closing is null, stated_end, null)), null),
+            if(
+                previous_month is null,
+                coalesce(stated_begin, if(closing is null, stated_end, null)), null
+            ),
             scheduled_balance(terms, if(previous_month is null, paid_now, paid_before)),
             original_balance
         )) as opening
@@ -78,14 +85,18 @@ balances as (
             when 'default' then 0
             when 'removed' then opening
             -- With no payments in the file, a balance on a closing row is the one that was paid.
-            when 'paid' then if(principal_paid is not null and stated_end < opening, at_least(stated_end, 0), 0)
+            when 'paid'
+                then if(
+                    principal_paid is not null and stated_end < opening, at_least(stated_end, 0), 0
+                )
             else greatest(coalesce(stated_end, earlier_end, on_schedule, original_balance), 0)
         end as left_owing,
         has_schedule and not is_modified and rate = first_coupon as keeps_schedule,
         case
             when keeps_schedule then coalesce(stated_payment, first_instalment)
             else coalesce(
-                stated_payment, level_payment(opening, rate, remaining + paid_now - paid_before + late)
+                stated_payment,
+                level_payment(opening, rate, remaining + paid_now - paid_before + late)
             )
         end as instalment,
         coalesce(
@@ -118,7 +129,8 @@ select
     loan, month, next_month, delivery, source_line,
     greatest(month - issue, 0) as age,
     if(
-        previous_month = month - 1 and previous_observed and (closing is not null or stated_late is not null),
+        previous_month = month - 1 and previous_observed
+            and (closing is not null or stated_late is not null),
         late_state(was_late), null
     ) as from_state,
     case
@@ -128,15 +140,18 @@ select
         when remaining <= 0 and was_late = 0 then 'M'
         else 'P'
     end as state,
-    if(month - previous_month <= getvariable('carry_months') + 1, was_late, null) as from_months_late,
+    if(month - previous_month <= getvariable('carry_months') + 1, was_late, null)
+        as from_months_late,
     if(closing is null, late, null) as months_late,
     opening as begin_balance,
     if(closing is null, left_owing, 0) as end_balance,
     if(beyond_schedule > 0, to_cents(beyond_schedule), 0) as prepaid,
     to_millionths(repaid - prepaid) as scheduled_principal,
     lost as defaulted,
-    if(closing = 'default', to_millionths(coalesce(stated_loss, lost - recovered + cost)), null) as net_loss,
-    if(closing = 'default' and coalesce(stated_loss, recovered) is not null, known_month, null) as loss_known_month,
+    if(closing = 'default', to_millionths(coalesce(stated_loss, lost - recovered + cost)), null)
+        as net_loss,
+    if(closing = 'default' and coalesce(stated_loss, recovered) is not null, known_month, null)
+        as loss_known_month,
     rate as coupon,
     at_least(remaining, 0) as remaining_months,
     is_modified as modified,
@@ -150,7 +165,8 @@ select
     case
         when least(stated_begin, stated_end) < -rounding then 'A balance is negative.'
         when abs(coalesce(stated_begin, if(previous_month = month - 1, earlier_end, null))
-            - principal_paid - lost - stated_end) > 1.5 * rounding and closing is distinct from 'removed'
+            - principal_paid - lost - stated_end) > 1.5 * rounding
+            and closing is distinct from 'removed'
         then 'Opening balance less principal and charge-off is not the closing balance.'
         when previous_month = month - 1 and abs(stated_begin - earlier_end) > 1.5 * rounding
         then 'The opening balance is not the previous closing balance.'

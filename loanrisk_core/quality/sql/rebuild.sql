@@ -24,7 +24,8 @@ with dated as (
         ) as covered_age,
         case
             when not closed then file_age
-            when exit = 'default' then least(file_age, greatest(1, coalesce(closed_age, covered_age + 5)))
+            when exit = 'default'
+                then least(file_age, greatest(1, coalesce(closed_age, covered_age + 5)))
             else least(file_age, greatest(1, coalesce(closed_age, paid_age, maturity_age)))
         end as last_age,
         case
@@ -32,7 +33,10 @@ with dated as (
             when exit is not null then 0
             else least(
                 coalesce(max_months_late, months_late, 999),
-                greatest(months_late, coalesce(days_past_due // 30, if(months_late > 0, file_age - covered_age, 0)))
+                greatest(
+                    months_late,
+                    coalesce(days_past_due // 30, if(months_late > 0, file_age - covered_age, 0))
+                )
             )
         end as months_unpaid
     from outcomes
@@ -40,25 +44,30 @@ with dated as (
 )
 select
     *,
-    greatest(last_age - greatest(months_unpaid, if(closed and exit = 'default', 1, 0)), 0) as current_age,
+    greatest(last_age - greatest(months_unpaid, if(closed and exit = 'default', 1, 0)), 0)
+        as current_age,
     -- The month whose balance takes up any difference between the schedule and the file's totals.
     least(greatest(least(current_age, if(exit is null, paid_age, null)), 1), last_age) as tie_age,
     case
         when not closed and paid_age > file_age then null
-        when exit = 'default' then coalesce(nullif(stated_default, 0), at_least(lent - principal_paid, 0))
+        when exit = 'default'
+            then coalesce(nullif(stated_default, 0), at_least(lent - principal_paid, 0))
         when exit is null then at_least(coalesce(stated_end, lent - principal_paid), 0)
     end as owed
 from dated;
 
 -- The last instalment stays owed until the loan is paid, however late that is.
 create macro rebuilt_balance(life, loan, age) as case
-    when age >= life.tie_age and life.owed is not null and (age > 0 or life.last_age = 0) then life.owed
+    when age >= life.tie_age and life.owed is not null and (age > 0 or life.last_age = 0)
+        then life.owed
     else scheduled_balance(loan, least(age, life.current_age, life.maturity_age - 1) - life.delay)
 end;
 
 insert into months by name
 with ages as (
-    from lives join (select loan, unnest(range(last_age + 1))::integer as age from lives) using (loan)
+    from lives join (
+        select loan, unnest(range(last_age + 1))::integer as age from lives
+    ) using (loan)
 ),
 balances as (
     select
@@ -90,11 +99,17 @@ select
     if(closes and exit = 'default', closing, 0) as defaulted,
     if(closes and exit = 'removed', closing, 0) as removed,
     to_millionths(opening - end_balance - prepaid - defaulted - removed) as scheduled_principal,
-    if(state = 'D', to_millionths(coalesce(net_loss, closing - recovery + coalesce(recovery_cost, 0))), null) as net_loss,
+    if(
+        state = 'D',
+        to_millionths(coalesce(net_loss, closing - recovery + coalesce(recovery_cost, 0))), null
+    ) as net_loss,
     -- Whatever the file holds was known by its date.
     if(
         state = 'D' and coalesce(balances.net_loss, recovery) is not null,
-        greatest(month, least(file_date, coalesce(loss_known_month, month + getvariable('recovery_lag_months')))),
+        greatest(
+            month,
+            least(file_date, coalesce(loss_known_month, month + getvariable('recovery_lag_months')))
+        ),
         null
     ) as loss_known_month,
     greatest(maturity_age - greatest(age, delay), 0) as remaining_months,
@@ -110,7 +125,9 @@ insert into found
 select fault.rule, loan, null, fault.action, fault.detail, delivery, source_line
 from (
     select *, unnest([
-        fault(least(paid_age, closed_age) < 0, '6', 'flagged', 'It paid or closed before its issue.'),
+        fault(
+            least(paid_age, closed_age) < 0, '6', 'flagged', 'It paid or closed before its issue.'
+        ),
         fault(days_past_due < 0, '6', 'flagged', 'Days past due are negative.'),
         fault(
             exit = 'paid' and abs(lent - principal_paid) > 1.5 * rounding, '7b', 'flagged',
@@ -119,14 +136,18 @@ from (
         fault(
             exit is distinct from 'paid'
                 and abs(lent - principal_paid - coalesce(owed, stated_end)) > 1.5 * rounding,
-            '7c', 'flagged', 'The amount lent less principal paid is not what is owed or charged off.'
+            '7c', 'flagged',
+            'The amount lent less principal paid is not what is owed or charged off.'
         ),
         fault(
             abs(unexplained) > 2 * rounding, '8b', 'flagged',
             'Received less its parts is ' || money(unexplained) || '.'
         ),
         fault(lowest_payment < 0, '8c', 'flagged', 'Principal, interest or fees are negative.'),
-        fault(recovery < 0 or recovery_cost < 0, '10', 'flagged', 'A recovery or its cost is negative.'),
+        fault(
+            recovery < 0 or recovery_cost < 0, '10', 'flagged',
+            'A recovery or its cost is negative.'
+        ),
         fault(
             recovery <> 0 and exit is distinct from 'default', '10', 'flagged',
             'A recovery without a default is not counted.'
@@ -136,7 +157,8 @@ from (
     join (
         select
             loan, days_past_due,
-            amount_received - principal_paid - interest_paid - coalesce(fees_paid, 0) as unexplained,
+            amount_received - principal_paid - interest_paid - coalesce(fees_paid, 0)
+                as unexplained,
             least(principal_paid, interest_paid, fees_paid) as lowest_payment
         from outcomes
     ) using (loan)

@@ -57,7 +57,11 @@ select
     arg_min(columns('^(delivery|source_line|age|rounding)$'), place),
     max(columns('^(begin_balance|amount_due|scheduled_principal|loss_known_month)$')),
     min(columns('^(end_balance|exit|closing|changed)$')),
-    fsum(columns('_paid$|^(amount_received|defaulted|recovery|recovery_cost|net_loss)$') order by place),
+    fsum(
+        columns(
+            '_paid$|^(amount_received|defaulted|recovery|recovery_cost|net_loss)$'
+        ) order by place
+    ),
     bool_or(columns('^(charge_off_flag|modified|forbearance)$')),
     arg_max_null(columns('months_late$'), place),
     arg_max(columns('^(days_past_due|payment|current_coupon|remaining_months)$'), place)
@@ -78,7 +82,8 @@ shown as (
 )
 select
     empty.*,
-    month <= issue + if(issue_implied, -1, 6) and not coalesce(first_shown <= month, false) as hidden
+    month <= issue + if(issue_implied, -1, 6) and not coalesce(first_shown <= month, false)
+        as hidden
 from empty
 join terms using (loan)
 left join shown using (loan)
@@ -124,7 +129,8 @@ where month > exit_month or ending = 'default' and (month = exit_month or recove
 delete from reports using endings where reports.loan = endings.loan and month > exit_month;
 
 insert into dropped
-select amount_received, defaulted, recovery from afterthoughts where month > exit_month and not moved;
+select amount_received, defaulted,
+recovery from afterthoughts where month > exit_month and not moved;
 
 insert into found
 select
@@ -154,7 +160,8 @@ select 'rows', 'merged', count(*) from payments where place > 1
 union all
 select measure, entry, amount
 from (
-    select 'dropped' as entry, count(*)::hugeint as rows, sum(millionths(amount_received)) as received,
+    select 'dropped' as entry, count(*)::hugeint as rows,
+    sum(millionths(amount_received)) as received,
            sum(millionths(defaulted)) as defaulted, sum(millionths(recovery)) as recovered
     from dropped
     union all
@@ -169,9 +176,12 @@ update reports
 set months_late = least(greatest(reports.month - last_current, months_late), max_months_late)
 from (
     select loan, month,
-           max(if(months_late = 0, month, null)) over (partition by loan order by month) as last_current
+           max(if(months_late = 0, month, null)) over (partition by loan order by month)
+               as last_current
     from reports
-    where loan in (select loan from reports where max_months_late > months_late and amount_due is null)
+    where loan in (
+        select loan from reports where max_months_late > months_late and amount_due is null
+    )
 ) runs
 where reports.loan = runs.loan and reports.month = runs.month
     and max_months_late > months_late and amount_due is null and days_past_due is null;

@@ -23,7 +23,9 @@ from (
     from (
         select *, hash(*columns(* exclude (delivery, source_line, supplied))) as content
         from first_reports
-        where loan_id in (select loan_id from first_reports group by loan_id, role having count(*) > 1)
+        where loan_id in (
+            select loan_id from first_reports group by loan_id, role having count(*) > 1
+        )
     )
 ) ranked
 where first_reports.delivery = ranked.delivery and first_reports.source_line = ranked.source_line;
@@ -58,7 +60,8 @@ with joined as (
     select
         own.loan_id, own.issue, own.first_month, own.file_date, own.issue_implied,
         own.delivery, own.source_line,
-        coalesce(own.first_payment_month, other.first_payment_month, own.issue + 1) as first_payment,
+        coalesce(own.first_payment_month, other.first_payment_month, own.issue + 1)
+            as first_payment,
         coalesce(
             positive(own.original_balance),
             if(own.month <= first_payment, positive(own.begin_balance), null),
@@ -68,7 +71,8 @@ with joined as (
         coalesce(own.coupon, other.coupon, own.current_coupon) as rate,
         coalesce(positive(own.term_months), positive(other.term_months)) as term,
         coalesce(positive(own.payment), positive(other.payment)) as instalment,
-        greatest(coalesce(own.interest_only_months, other.interest_only_months), 0) as interest_only,
+        greatest(coalesce(own.interest_only_months, other.interest_only_months), 0)
+            as interest_only,
         coalesce(
             positive(own.amortization_months), positive(other.amortization_months),
             at_least(term - interest_only, 1)
@@ -103,7 +107,9 @@ order by loan;
 insert into findings
 select
     '9', loan_id, first_month, 'flagged',
-    'Missing: ' || concat_ws(', ', if(coupon is null, 'rate', null), if(term_months is null, 'term', null)) || '.',
+    'Missing: ' || concat_ws(
+        ', ', if(coupon is null, 'rate', null), if(term_months is null, 'term', null)
+    ) || '.',
     delivery, source_line
 from terms
 where coupon is null or term_months is null;
@@ -119,7 +125,8 @@ create type exit as enum ('default', 'paid', 'removed');
 
 -- Rule 9 is applied here, so that the fixed fields need not travel any further.
 create macro changed(name, field, value, first, supplied, exit) as if(
-    value is distinct from first and (value is not null or exit is null and contains(supplied, ' ' || field || ' ')),
+    value is distinct from first
+        and (value is not null or exit is null and contains(supplied, ' ' || field || ' ')),
     name, null
 );
 
@@ -138,9 +145,14 @@ select
         changed('grade', 'grade', staged.grade, first_report.grade, supplied, exit),
         changed('region', 'region', staged.region, first_report.region, supplied, exit),
         changed('issue month', 'issue_month', issue_month, first_report.issue, supplied, exit),
-        changed('amount', 'original_balance', staged.original_balance, first_report.lent, supplied, exit),
+        changed(
+            'amount', 'original_balance', staged.original_balance, first_report.lent, supplied, exit
+        ),
         changed('term', 'term_months', staged.term_months, first_report.term, supplied, exit),
-        if(terms.adjustable, null, changed('rate', 'coupon', current_coupon, first_report.rate, supplied, exit))
+        if(
+            terms.adjustable, null,
+            changed('rate', 'coupon', current_coupon, first_report.rate, supplied, exit)
+        )
     ) as changed
 from staged
 semi join members using (loan_id, delivery)
