@@ -25,7 +25,7 @@ _MOST_POINTS = 2**20
 _NEGLIGIBLE = 1e-17
 # Work is counted in points updated. A lattice that needs no rounding is worth waiting longer for.
 _WORK, _WORK_IF_EXACT, _WORK_PER_LOAN = 3e9, 2e10, 100
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 
 
 @dataclass(frozen=True, eq=False)

@@ -149,14 +149,17 @@ class Vasicek:
 def _fit_to_counts(defaults: Floats, loans: Floats) -> tuple[float, float]:
     """Mean and standard deviation of G(default rate) in a binomial mixture."""
     scores = ndtri((defaults + 0.5) / (loans + 1))
-    best = optimize.minimize(
-        lambda guess: -_log_likelihood(guess[0], guess[1], defaults[:, None], loans[:, None]),
-        np.array([scores.mean(), scores.std() + 0.01]),
-        method="Nelder-Mead",
-        bounds=[(-50, 50), (-10, 10)],
-        tol=1e-5,
+    limits = np.array([50.0, 10.0])
+
+    def cost(guess: Floats) -> float:
+        centre, spread = np.clip(guess, -limits, limits)
+        return -_log_likelihood(centre, spread, defaults[:, None], loans[:, None])
+
+    start = [float(scores.mean()), float(scores.std()) + 0.01]
+    best = np.clip(
+        optimize.minimize(cost, start, method="Nelder-Mead", tol=1e-5).x, -limits, limits
     )
-    return float(best.x[0]), abs(float(best.x[1]))
+    return float(best[0]), abs(float(best[1]))
 
 
 def _log_likelihood(centre: float, spread: float, defaults: Floats, loans: Floats) -> float:
