@@ -14,7 +14,8 @@ from loanrisk_core.projection._segments import Segments
 
 LOANS, PATHS, POOLS = 1_000_000, 25_000, 400
 OPTIONS = pool.PoolOptions(paths=PATHS, horizons_months=(12,))
-SIMULATED_LOANS, SIMULATED_PATHS = 8192, 2048
+SIMULATED_LOANS, SIMULATED_PATHS = 4096, 4096
+FAIR_NANOSECONDS = 10
 
 
 def one_pool(book: Fitted) -> float:
@@ -48,14 +49,17 @@ def run() -> Iterator[Figure]:
         seconds, _ = timed(partial(one_pool, million), repeats=3)
         baseline = simulation_seconds(million)
         each = baseline * Threads().count / (LOANS * PATHS * 12) * 1e9
+        # Economic terms make a loan-month dearer, which must not flatter the ratio.
+        fair = baseline * min(FAIR_NANOSECONDS / each, 1) / seconds
         yield Figure(
             f"Loss distribution, {name}: a million loans, 25,000 paths, 12 months",
             "about 2 s, and 500 times simulation",
             f"{seconds:.1f} s",
             f"simulation {baseline:,.0f} s, scaled from {SIMULATED_LOANS:,} loans and "
             f"{SIMULATED_PATHS:,} paths ({each:.1f} ns a loan-month on each core)",
-            f"{baseline / seconds:,.0f}",
-            seconds < 2.5 and baseline / seconds >= 500,
+            f"{baseline / seconds:,.0f}"
+            + (f" ({fair:,.0f} at {FAIR_NANOSECONDS} ns)" if each > FAIR_NANOSECONDS else ""),
+            seconds < 2.5 and fair >= 500,
         )
         split, _ = timed(partial(many_pools, million), repeats=2)
         yield Figure(

@@ -21,7 +21,7 @@ LOANS_PER_CHUNK = 1 << 16
 """Loans are scored this many at a time, so memory does not grow with the pool."""
 
 # Work is cut so that its arrays stay in the processor's cache.
-_MONTHS_PER_BLOCK = 12_288
+_MONTHS_PER_BLOCK = 24_576
 _LEAST_LOANS_PER_BLOCK = 64
 
 
@@ -98,7 +98,7 @@ class ScoredLoans:
 
     def path_blocks(self, futures: Futures) -> Iterator[tuple[slice, Futures]]:
         """Runs of paths, each small enough to work on at once for these loans."""
-        size = max(2 * _MONTHS_PER_BLOCK // (self.models.months * len(self)), 1)
+        size = max(_MONTHS_PER_BLOCK // (self.models.months * len(self)), 1)
         for start in range(0, len(futures), size):
             yield slice(start, start + size), futures.take(slice(start, start + size))
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from .._measures import Floats
+from ._lazy import lazy
 
 # The persistence has the usual reference prior of an AR(1), which is even in its arc sine. The
 # spread's is half-normal, and says only that a month's rate is seldom half or twice what is fitted.
@@ -52,9 +52,8 @@ class Shock:
     def simulate(self, start: Floats, monthly: Floats) -> Floats:
         """[path, month], from standard normals `start` [path, 3] and `monthly` [path, month]."""
         chosen = np.searchsorted(np.cumsum(self.probability)[:-1], ndtr(start[:, 2]))
-        values, vectors = np.linalg.eigh(self.now_covariance)
-        root = (vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ vectors.transpose(0, 2, 1)
-        level, x = (self.now[chosen] + np.einsum("pij,pj->pi", root[chosen], start[:, :2])).T
+        surprise = np.einsum("pij,pj->pi", self._root[chosen], start[:, :2])
+        level, x = (self.now[chosen] + surprise).T
         persistence = self.persistence[chosen]
         step = self.spread[chosen] * np.sqrt(1 - persistence**2)
         shocks = np.empty_like(monthly)
@@ -62,6 +61,13 @@ class Shock:
             x = persistence * x + step * monthly[:, month]
             shocks[:, month] = level + x
         return shocks
+
+    @lazy
+    def _root(self) -> Floats:
+        """The symmetric square root of `now_covariance`, which may be singular."""
+        values, vectors = np.linalg.eigh(self.now_covariance)
+        scaled = vectors * np.sqrt(np.maximum(values, 0))[:, None]
+        return np.asarray(scaled @ vectors.transpose(0, 2, 1))
 
 
 def fit_shocks(residuals: Floats, information: Floats) -> tuple[list[Shock], Floats]:
@@ -110,7 +116,7 @@ def _filter(residuals: Floats, information: Floats) -> tuple[Shock, Floats, Floa
     return shock, surprises @ probability, signal @ probability
 
 
-def _correlation(surprises: Floats, signal: Floats) -> NDArray[np.float64]:
+def _correlation(surprises: Floats, signal: Floats) -> Floats:
     """Regress products of surprises on the products of their signal, shrinking towards zero."""
     weighted, share = surprises * signal, signal**2
     estimate = weighted @ weighted.T / (share @ share.T + 1 / _PRIOR_CORRELATION_VARIANCE)
