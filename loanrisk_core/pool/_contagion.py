@@ -1,6 +1,7 @@
 """Contagion: a region's defaults make its other loans more likely to fall behind."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -144,8 +145,8 @@ class MeanField:
 
     def _cumulants(self, futures: Futures) -> Floats:
         lanes, horizons, feedback = self.lanes, self.cells.horizons, self.feedback
-        carried = balance_powers(lanes)
-        mass, held, severities = rolled = lanes.roll(futures, carried, feedback)
+        roll = partial(lanes.roll_at, *lanes.on(futures), balance_powers(lanes))
+        mass, held, severities = rolled = roll(feedback)
         own = cumulants_of(lanes, futures, horizons, rolled)
         moved = (own - self.central[:, :, :, None]) * self.weights[:, :, :, None]
         cumulants = self.cells.exact.sum(axis=-1)[..., None] + moved.sum(axis=-1)
@@ -156,7 +157,7 @@ class MeanField:
         for month in range(1, horizons[-1]):
             usual = feedback.usual.copy()
             usual[month] -= _NUDGE
-            rolled = lanes.roll(futures, carried, feedback._replace(usual=usual))
+            rolled = roll(feedback._replace(usual=usual))
             change = cumulants_of(lanes, futures, horizons, rolled)[:, :, 0] - own[:, :, 0]
             effect = sums_by(feedback.region, usual.shape[1], change * scale / _NUDGE)
             effect = effect[..., feedback.region]

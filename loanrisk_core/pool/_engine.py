@@ -30,8 +30,9 @@ from ._sizes import BATCHES, PILOT_PATHS, STEP, Sizes, whole_steps
 
 _PATHS_PER_SOURCE = 256
 
-# The mean-field CLT costs the square of the horizon.
-_LONGEST_MEAN_FIELD = 36
+# The mean-field CLT costs the regions times the square of the horizon, so it keeps to these and
+# to the pilot's paths.
+_LONGEST_MEAN_FIELD, _CELLS_PER_REGION = 36, 24
 
 Engine = Cells | MeanField
 Outcomes = dict[int, Floats]
@@ -91,7 +92,7 @@ class Run:
         sizes = Sizes(options, len(self.loans), not cells.representatives.varies_by_loan_and_path)
         paths = whole_steps(options.paths) if options.paths else PILOT_PATHS
         expansion = run.expand(engine, paths)
-        if not options.paths:
+        if not options.paths and run.contagion is None:
             pilot = Distribution(expansion.total()[-1, LOSS], BATCHES)
             if (paths := sizes.paths(pilot, self.models.months)) > PILOT_PATHS:
                 expansion = run.expand(engine, paths)
@@ -127,9 +128,12 @@ class Run:
 
     def cells(self, segments: Segments) -> tuple[Cells, Engine]:
         """The cells, and whatever gives their cumulants on a path."""
-        groups = Segments.of(self.loans, "region") if self.contagion else segments
+        options = self.options
+        if self.contagion:
+            segments = Segments.of(self.loans, "region")
+            options = options.model_copy(update={"cells": options.cells or _CELLS_PER_REGION})
         cells = Cells.build(
-            self.loans, self.models, self.outlook, self.horizons, groups, self.options, self.compute
+            self.loans, self.models, self.outlook, self.horizons, segments, options, self.compute
         )
         if self.contagion is None:
             return cells, cells

@@ -106,9 +106,13 @@ class ScoredLoans:
     def schedule(self) -> Schedule:
         return Schedule(self.terms, self.models.months, self.models.transitions.curtailment)
 
-    def roll(self, futures: Futures, carried: Floats, feedback: Feedback = NO_FEEDBACK) -> Rolled:
+    def roll(self, futures: Futures, carried: Floats) -> Rolled:
         """Carry the loans, and the `carried` values of their places, along each path."""
-        odds, severities = self.on(futures)
+        return self.roll_at(*self.on(futures), carried, NO_FEEDBACK)
+
+    def roll_at(
+        self, odds: Odds, severities: Floats, carried: Floats, feedback: Feedback
+    ) -> Rolled:
         running = self.schedule.running
         mass, held = roll(self.models.chain, odds, feedback, self.start, running, carried)
         return Rolled(mass, held, severities)
