@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.stats import binomtest
+from scipy.stats import binomtest, chi2, norm
 
 from benchmarks.harness import Figure
 from benchmarks.pools import fitted
@@ -38,12 +38,17 @@ def figures(percentiles: np.ndarray) -> Iterator[Figure]:
         chances = [
             binomtest(n, trials, 1 - x).pvalue for n, x in zip(breaches, LEVELS, strict=True)
         ]
+        # Counts alone would miss a band that is a little too wide or too narrow.
+        scores = norm.ppf(found.clip(1e-4, 1 - 1e-4))
+        below = chi2.cdf(scores @ scores, trials)
+        chances.append(2 * min(below, 1 - below))
         yield Figure(
             f"Breaches of {horizon}-month {quantity} VaR at 50, 90, 95 and 99%, {trials} books",
             ", ".join(f"{trials * (1 - level):.3g}" for level in LEVELS)
             + ", within sampling error",
-            ", ".join(map(str, breaches)) + f" (least p-value {min(chances):.2f})",
-            met=bool(min(chances) > 0.05 / len(LEVELS)),
+            ", ".join(map(str, breaches))
+            + f" (spread {scores.std():.2f} of that forecast; least p-value {min(chances):.3f})",
+            met=bool(min(chances) > 0.05 / len(chances)),
         )
 
 

@@ -26,7 +26,7 @@ from ..projection._scored import Models, ScoredLoans, chunks
 from ..projection._segments import Segments
 from ._cumulants import DEFAULT, LOSS, PREPAYMENT
 
-_LOANS_PER_BLOCK = 512
+_LOANS_PER_BLOCK, _MONTHS_PER_BLOCK = 512, 200_000
 _GONE = -1
 
 
@@ -92,7 +92,7 @@ def _simulate_batch(numbered: tuple[int, Futures], job: _Job) -> Floats:
     size = _LOANS_PER_BLOCK if job.feedback.move < 0 else len(job.loans)
     for rows, loans in job.loans.blocks(size):
         schedule = loans.schedule
-        for paths, some in loans.path_blocks(futures):
+        for paths, some in loans.path_blocks(futures, _MONTHS_PER_BLOCK):
             odds, severities = loans.on(some)
             stakes = Stakes(
                 loans.start,

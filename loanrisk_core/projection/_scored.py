@@ -17,11 +17,11 @@ from ._lazy import lazy
 from ._outlook import Futures
 from ._schedule import Schedule, Terms, numbers
 
-LOANS_PER_CHUNK = 1 << 16
+LOANS_PER_CHUNK = 1 << 17
 """Loans are scored this many at a time, so memory does not grow with the pool."""
 
-# Work is cut so that its arrays stay in the processor's cache.
-_MONTHS_PER_BLOCK = 24_576
+# Larger blocks fall out of the processor's cache, and with smaller ones threads queue for the GIL.
+_MONTHS_PER_BLOCK = 49_152
 _LEAST_LOANS_PER_BLOCK = 64
 
 
@@ -96,9 +96,11 @@ class ScoredLoans:
         for start in range(0, len(self), size):
             yield slice(start, start + size), self.take(slice(start, start + size))
 
-    def path_blocks(self, futures: Futures) -> Iterator[tuple[slice, Futures]]:
-        """Runs of paths, each small enough to work on at once for these loans."""
-        size = max(_MONTHS_PER_BLOCK // (self.models.months * len(self)), 1)
+    def path_blocks(
+        self, futures: Futures, months: int = _MONTHS_PER_BLOCK
+    ) -> Iterator[tuple[slice, Futures]]:
+        """Runs of paths, each with about so many loan-`months`."""
+        size = max(months // (self.models.months * len(self)), 1)
         for start in range(0, len(futures), size):
             yield slice(start, start + size), futures.take(slice(start, start + size))
 
