@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt
 
-.PHONY: demo test lint types bench docs
+.PHONY: demo test test-installed lint types bench docs
 
 demo: .venv/installed
 	@$(BIN)/loanrisk demo
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist loadgroup
+
+test-installed: .venv/installed-dev
+	$(BIN)/pytest -n 2 -m installed tests/test_packaging.py
 
 lint: .venv/installed-dev types
 	$(BIN)/ruff check .

@@ -5,6 +5,7 @@ from loanrisk.assets import regulatory as regulatory_assets
 from loanrisk.assets.partitions import MONTHS
 from loanrisk.assets.snapshots import snapshot_stage
 from loanrisk.pipelines.report import pool, portfolio, projection, regulatory, rollrate, tapes
+from loanrisk.pipelines.report.headline import headline, provenance
 from loanrisk.pipelines.report.render import report_stage
 
 var_snapshot = snapshot_stage(
@@ -14,8 +15,9 @@ var_snapshot = snapshot_stage(
 )
 
 _AREAS = (tapes, rollrate, projection, pool, portfolio, regulatory)
+_SECTIONS = [section for area in _AREAS for section in area.SECTIONS]
 report = report_stage(
-    "Credit risk of {book}", MONTHS, [section for area in _AREAS for section in area.SECTIONS]
+    "Credit risk of {book}", MONTHS, [headline(var_snapshot), *_SECTIONS, provenance(var_snapshot)]
 )
 
 STAGES = (var_snapshot, report)
