@@ -43,14 +43,17 @@ def delivery_sensor(home: Home, jobs: Mapping[str, Job]) -> dg.SensorDefinition:
         graph = Graph(home, STAGES)
         sync_partitions(graph, context.instance)
         nodes = wanted(graph, Request())
-        skip = {*_in_progress(nodes, context.instance), *_recently_failed(graph, nodes)}
+        failed, running = (
+            {*_recently_failed(graph, nodes)},
+            {*_in_progress(nodes, context.instance)},
+        )
         requests = [
             dg.RunRequest(
                 job_name=job_name(run[0].stage, run[0].book),
                 asset_selection=[asset_key(node.stage, node.book) for node in run],
                 partition_key=run[0].key or None,
             )
-            for run in next_runs(graph, Request(), skip)
+            for run in next_runs(graph, Request(), failed, running)
             # A book that was added since the definitions were loaded has no jobs yet.
             if job_name(run[0].stage, run[0].book) in jobs
         ]

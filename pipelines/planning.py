@@ -60,20 +60,23 @@ def wanted(graph: Graph, request: Request) -> list[Node]:
     )
 
 
-def next_runs(graph: Graph, request: Request, skip: Collection[Node] = ()) -> list[list[Node]]:
+def next_runs(
+    graph: Graph, request: Request, failed: Collection[Node] = (), running: Collection[Node] = ()
+) -> list[list[Node]]:
     """Runs that can start now, side by side. Each is one partition of one or more stages."""
     nodes = wanted(graph, request)
     unsettled = {node for node in nodes if not graph.status(node).settled}
-    runs = _group(graph, nodes, unsettled, set(skip))
+    skip = {*failed, *running}
+    runs = _group(graph, nodes, unsettled, skip)
     # A stage that collects as-of dates waits for those that are about to be built.
-    starting = {(node.stage, node.book) for run in runs for node in run if node.dated}
+    starting = {(node.stage, node.book) for run in (*runs, running) for node in run if node.dated}
     collectors = {
         node
         for node in nodes
         if node.stage.collects
         and any(need in node.stage.needs and node.book in ("", book) for need, book in starting)
     }
-    return _group(graph, nodes, unsettled | collectors, {*skip, *collectors})
+    return _group(graph, nodes, unsettled | collectors, skip | collectors)
 
 
 def _group(

@@ -1,95 +1,100 @@
 """Bringing a home up to date through Dagster, one partition a run."""
 
 import logging
-import os
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
-from contextlib import ExitStack
-from functools import partial
-from multiprocessing import get_context, parent_process
-from multiprocessing.process import BaseProcess
-from threading import Thread
+import time
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from typing import NamedTuple
 
 from loanrisk.assets import execution
 from loanrisk.assets.graph import Graph, Node
 from loanrisk.pipelines.planning import Request, next_runs
 from loanrisk.pipelines.stages import STAGES
+from loanrisk.pipelines.workers import workers
 from loanrisk.resources import deliveries
 from loanrisk.resources.home import Home
 from loanrisk.resources.upkeep import tidy
+from loanrisk_core import InputError
 
 logger = logging.getLogger("loanrisk")
 
 
+class Ran(NamedTuple):
+    seconds: float
+    failures: dict[int, str]
+    """Messages, by the node's place in the run."""
+
+
 def refresh(
-    home: Home, request: Request, jobs: int, done: Callable[[list[Node]], None]
+    home: Home, request: Request, jobs: int, done: Callable[[list[Node], float], None]
 ) -> dict[Node, str]:
-    """Build what is missing or stale, and return the failures.
+    """Build what is missing or stale, up to `jobs` runs at a time, and return the failures.
 
     What fails holds up only what depends on it.
     """
-    failures: dict[Node, str] = {}
     deliveries.forget_vanished(home)
     execution.drop_orphans(Graph(home, STAGES))
-    with ExitStack() as stack:
-        stack.callback(tidy, home)
-        processes = None
-        if jobs > 1:
-            processes = ProcessPoolExecutor(jobs, get_context("spawn"), _end_with_parent)
-            stack.callback(processes.shutdown, cancel_futures=True)
-        while runs := next_runs(Graph(home, STAGES), request, failures):
-            for run, failed in zip(runs, _execute(home, runs, processes), strict=True):
-                failures |= {run[index]: message for index, message in failed.items()}
-                if not failed:
-                    done(run)
+    failures: dict[Node, str] = {}
+    running: dict[Future[Ran], list[Node]] = {}
+    try:
+        with workers(jobs) as executor:
+            while True:
+                busy = [node for run in running.values() for node in run]
+                ready = next_runs(Graph(home, STAGES), request, failures, busy)
+                for run in ready[: jobs - len(running)]:
+                    places = [(STAGES.index(node.stage), node.book, node.key) for node in run]
+                    running[executor.submit(_materialize, home, places)] = run
+                if not running:
+                    break
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    run, ran = running.pop(future), future.result()
+                    failures |= {run[index]: message for index, message in ran.failures.items()}
+                    if not ran.failures:
+                        done(run, ran.seconds)
+    except BrokenExecutor:
+        raise InputError(
+            "A run was killed, perhaps for want of memory. Nothing stored was lost: run again, "
+            "with --jobs 1 if it recurs."
+        ) from None
+    tidy(home)
     return failures
 
 
-def _end_with_parent() -> None:
-    """Keep a worker from outliving a command that was killed."""
-
-    def watch(parent: BaseProcess) -> None:
-        parent.join()
-        os._exit(1)
-
-    Thread(target=watch, args=[parent_process()], daemon=True).start()
-
-
-def _execute(
-    home: Home, runs: list[list[Node]], processes: Executor | None
-) -> Iterator[dict[int, str]]:
-    places = [[(STAGES.index(node.stage), node.book, node.key) for node in run] for run in runs]
-    mapper = processes.map if processes and len(runs) > 1 else map
-    return mapper(partial(_materialize, home), places)
-
-
-def _materialize(home: Home, places: list[tuple[int, str, str]]) -> dict[int, str]:
-    """Run one partition of some stages, and return the failures by their place in the run."""
+def _materialize(home: Home, places: list[tuple[int, str, str]]) -> Ran:
     # Imported here so that a home with nothing to do answers without loading Dagster.
     import dagster as dg
+    from sqlalchemy.exc import DBAPIError
 
     from loanrisk.assets.factory import HomeResource, asset_key, define_asset, sync_partitions
     from loanrisk.pipelines.instance import fail_dead_runs, open_instance
 
+    start, graph = time.perf_counter(), Graph(home, STAGES)
     nodes = [Node(STAGES[index], book, key) for index, book, key in places]
-    graph = Graph(home, STAGES)
-    with open_instance(home) as instance:
-        fail_dead_runs(home, instance)
-        sync_partitions(graph, instance)
-        result = dg.materialize(
-            [define_asset(graph, node.stage, node.book) for node in nodes],
-            partition_key=nodes[0].key or None,
-            instance=instance,
-            resources={"home": HomeResource(root=str(home.root), tidy_after=False)},
-            run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
-            raise_on_error=False,
-        )
+    try:
+        with open_instance(home) as instance:
+            fail_dead_runs(home, instance)
+            sync_partitions(graph, instance)
+            result = dg.materialize(
+                [define_asset(graph, node.stage, node.book) for node in nodes],
+                partition_key=nodes[0].key or None,
+                instance=instance,
+                resources={"home": HomeResource(root=str(home.root), tidy_after=False)},
+                run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
+                raise_on_error=False,
+            )
+    except DBAPIError as error:
+        raise InputError(
+            f"Dagster could not record the run: {error.orig}. No result was lost. Check the free "
+            f"space in {home.root}, or the database, and run again."
+        ) from None
     steps = [asset_key(node.stage, node.book).to_python_identifier() for node in nodes]
     failures = {}
     for event in result.get_step_failure_events():
-        index, error = steps.index(str(event.step_key)), event.step_failure_data.error
-        assert error is not None
-        logger.debug(error.to_string())
-        state, reason = Graph(home, STAGES).status(nodes[index])
-        failures[index] = reason if state == "failed" else (error.cause or error).message.strip()
-    return failures
+        index, cause = steps.index(str(event.step_key)), event.step_failure_data.error
+        assert cause is not None
+        logger.debug(cause.to_string())
+        state, reason = graph.again().status(nodes[index])
+        failures[index] = reason if state == "failed" else (cause.cause or cause).message.strip()
+    if not (result.success or failures):
+        failures[0] = f"The run of {nodes[0]} was stopped. Run again to resume."
+    return Ran(time.perf_counter() - start, failures)

@@ -1,6 +1,5 @@
 """What `loanrisk run` and `loanrisk backfill` do, from files handed in to the last report."""
 
-import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import typer
 from loanrisk.assets.graph import Graph, Node
 from loanrisk.assets.partitions import FILES, VINTAGES
 from loanrisk.pipelines import terminal
-from loanrisk.pipelines.planning import Request, Span
+from loanrisk.pipelines.planning import Request, Span, wanted
 from loanrisk.pipelines.runner import refresh
 from loanrisk.pipelines.stages import STAGES
 from loanrisk.pipelines.summary import summarise
@@ -17,6 +16,7 @@ from loanrisk.resources import deliveries
 from loanrisk.resources.home import Home
 from loanrisk.resources.manifest import Delivery
 from loanrisk_core import InputError
+from loanrisk_core._compute import cores
 from loanrisk_core._paths import files_under
 
 
@@ -26,6 +26,7 @@ def run(
     book: str | None,
     as_of: str | None,
     mapping: Path | None = None,
+    jobs: int | None = None,
 ) -> None:
     """Take in `feeds` and whatever lies in the watched folders, and build what follows."""
     files = {feed: files_under(paths) for feed, paths in feeds.items()}
@@ -42,7 +43,7 @@ def run(
         _take_in(home, files, book or "")
         for (feed, owner), arrivals in deliveries.arrivals(home).items():
             deliveries.register(home, arrivals, feed, owner)
-        build(home, request)
+        build(home, request, jobs or _useful_jobs(home, request))
     summarise(Graph(home, STAGES), request)
 
 
@@ -114,6 +115,14 @@ def _keys_like(graph: Graph, request: Request) -> set[str]:
     }
 
 
+def _useful_jobs(home: Home, request: Request) -> int:
+    """One for each book or market with work to do; a lone book's stages use every core already."""
+    graph = Graph(home, STAGES)
+    pending = (node for node in wanted(graph, request) if not graph.status(node).settled)
+    owners = {node.book for node in pending if node.book or node.stage.group == "market"}
+    return max(min(len(owners), cores()), 1)
+
+
 def _keep_real_data_out_of_the_demo(home: Home, files: list[Path]) -> None:
     """A real book there would be labelled synthetic, and be fitted on a made-up economy."""
     others = [path for path in files if "synthetic" not in path.name.lower()]
@@ -136,15 +145,12 @@ def _only_book(home: Home) -> str:
 
 
 def _refresh(home: Home, request: Request, jobs: int = 1) -> dict[Node, str]:
-    clock = [time.perf_counter()]
+    return refresh(home, request, jobs, _tick)
 
-    def done(nodes: list[Node]) -> None:
-        clock.append(time.perf_counter())
-        what = str(nodes[0]) + (f" and {len(nodes) - 1} more" if nodes[1:] else "")
-        line = f"{clock[-1] - clock[-2]:6.1f} s  {what}"
-        terminal.err.print(terminal.printable(line), style="dim")
 
-    return refresh(home, request, jobs, done)
+def _tick(run: list[Node], seconds: float) -> None:
+    what = str(run[0]) + (f" and {len(run) - 1} more" if run[1:] else "")
+    terminal.err.print(terminal.printable(f"{seconds:6.1f} s  {what}"), style="dim")
 
 
 def _raise(failures: Mapping[Node, str]) -> None:

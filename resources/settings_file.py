@@ -13,6 +13,7 @@ from pydantic import BaseModel, ValidationError
 from loanrisk.resources.files import replacing
 from loanrisk.resources.settings import BookOptions, Settings
 from loanrisk_core import InputError
+from loanrisk_core.tapes._mapping import decoded
 
 _HEADER = """\
 # Settings of this loanrisk home. Each is shown with its default: remove the # to change it.
@@ -93,13 +94,7 @@ def _anchor_mappings(section: dict[str, Any], home: Path) -> None:
 
 
 def _text(path: Path) -> str:
-    content = path.read_bytes() if path.exists() else b""
-    if content.startswith((b"\xff\xfe", b"\xfe\xff")):
-        return content.decode("utf-16")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+    return decoded(path.read_bytes()) if path.exists() else ""
 
 
 def _explain(error: ValidationError, place: str) -> str:

@@ -8,6 +8,9 @@ from typing import Annotated
 import typer
 
 BookOption = Annotated[str | None, typer.Option(help="The book to work on.", metavar="NAME")]
+JobsOption = Annotated[
+    int | None, typer.Option(min=1, help="Most runs side by side.", show_default="one a core")
+]
 MappingOption = Annotated[
     Path | None,
     typer.Option(help="A TOML file that describes a lender's own tape.", metavar="FILE"),

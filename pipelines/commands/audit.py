@@ -63,6 +63,31 @@ def audit(
         raise typer.Exit(1)
 
 
+@app.command()
+def compare(
+    before: SnapshotArgument,
+    after: SnapshotArgument,
+    book: BookOption = None,
+    json: JsonOption = False,
+    home: HomeOption = None,
+) -> None:
+    """Split the change between two snapshots into run-off, new loans, model and economy."""
+    from loanrisk.pipelines.attribution import CAUSES, attribute
+
+    with terminal.progress():
+        rows = attribute(_find(home, book, before), _find(home, book, after))
+    if json:
+        terminal.print_json(rows)
+        return
+    names = [f"{row['measure']} {row['confidence'] or ''}".strip() for row in rows]
+    lines = [
+        [before, *(f"{row['before']:,.0f}" for row in rows)],
+        *([f"  {c.replace('_', ' ')}", *(f"{round(row[c]):+,}" for row in rows)] for c in CAUSES),
+        [after, *(f"{row['after']:,.0f}" for row in rows)],
+    ]
+    terminal.print_table(["Twelve-month loss", *names], lines)
+
+
 def _find(home: "Path | None", book: str | None, name: str) -> "Snapshot":
     from loanrisk.pipelines.audit import Snapshot
     from loanrisk.resources.home import Home

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from loanrisk.pipelines.commands.arguments import BookOption, as_of_key
+from loanrisk.pipelines.commands.arguments import BookOption, JobsOption, as_of_key
 from loanrisk.pipelines.terminal import HomeOption
 from loanrisk_core._compute import cores
 
@@ -23,9 +23,7 @@ def backfill(
         str | None,
         typer.Option(help="Months, such as 2010-12..2013-12; or days.", metavar="RANGE"),
     ] = None,
-    jobs: Annotated[
-        int | None, typer.Option(min=1, help="Runs side by side.", show_default="one a core")
-    ] = None,
+    jobs: JobsOption = None,
     home: HomeOption = None,
 ) -> None:
     """Build a range of vintages or as-of dates. It resumes where it stopped."""

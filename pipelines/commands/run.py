@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from loanrisk.pipelines.commands.arguments import BookOption, MappingOption, as_of_key
+from loanrisk.pipelines.commands.arguments import BookOption, JobsOption, MappingOption, as_of_key
 from loanrisk.pipelines.terminal import HomeOption
 
 app = typer.Typer()
@@ -36,6 +36,7 @@ def run(
     market: Annotated[list[Path] | None, _feed("Yields and spreads.")] = None,
     cref: Annotated[list[Path] | None, _feed("Commercial mortgages.")] = None,
     desk: Annotated[list[Path] | None, _feed("Instruments, trades and marks.")] = None,
+    jobs: JobsOption = None,
     home: HomeOption = None,
 ) -> None:
     """Take in files, then build whatever is missing or stale."""
@@ -44,4 +45,4 @@ def run(
 
     feeds = {"macro": macro, "scenarios": scenarios, "market": market, "cref": cref, "desk": desk}
     given = {feed: files for feed, files in {"tapes": paths, **feeds}.items() if files}
-    workflows.run(Home.find(home), given, book, as_of, mapping)
+    workflows.run(Home.find(home), given, book, as_of, mapping, jobs)

@@ -1,0 +1,62 @@
+import shutil
+
+import pytest
+
+from loanrisk.resources.home import Home
+from loanrisk.resources.settings_file import change_setting
+from loanrisk.resources.tables import TABLES
+from loanrisk.resources.warehouse import read_only
+from loanrisk_core import synthetic
+
+BOOK = synthetic.Book("mortgage", 900, first_issue="2007-07", last_issue="2009-03", shock_sd=0.1)
+AS_OF = "2010-06"
+
+
+def query(home, text):
+    with read_only(home, text) as connection:
+        return connection.execute(text).fetchall()
+
+
+def tables(home, names=TABLES, where="true"):
+    """Each table's rows, in an order of their own."""
+    with read_only(home, "show tables") as connection:
+        return {
+            name: sorted(connection.execute(f"from {name} where {where}").fetchall(), key=repr)
+            for name in names
+        }
+
+
+@pytest.fixture(scope="session")
+def files(tmp_path_factory):
+    """A small synthetic book: its tape through `AS_OF`, the whole tape, and its series."""
+    folder = tmp_path_factory.mktemp("files")
+    for name in ("cut", "whole", "macro"):
+        (folder / name).mkdir()
+    BOOK.write_tape(folder / "cut", through=AS_OF)
+    BOOK.write_tape(folder / "whole")
+    BOOK.write_series(folder / "macro")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def run_on(cli, files):
+    def run(home, tape="cut", *more):
+        change_setting(Home(home).create().settings_path, ["pool", "accuracy"], 0.05)
+        ran = cli(
+            "run", files / tape, "--book", "b", "--macro", files / "macro", "--home", home, *more
+        )
+        assert ran.status == 0, ran.err
+        return home
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def built(run_on, tmp_path_factory):
+    """A home built from the cut tape. Tests that change it take `home`, a copy."""
+    return run_on(tmp_path_factory.mktemp("built") / "home")
+
+
+@pytest.fixture
+def home(built, tmp_path):
+    return shutil.copytree(built, tmp_path / "home")
