@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from loanrisk_core.market._report import RiskReport
 
 _CODE = ["market", "projection", "regulatory"]
+_FEWEST_DAYS_FOR_A_ZONE = 20
 _BACKTEST_TABLES = [tables.MARKET_BACKTEST_DAYS, tables.MARKET_BACKTESTS]
 
 
@@ -158,6 +159,9 @@ def _backtest(
         f"is in Basel's {basel['zone']} zone."
     )
     rows = dict(zip(_BACKTEST_TABLES, (days, tests), strict=True))
+    if basel["observations"] < _FEWEST_DAYS_FOR_A_ZONE:
+        few = f"{basel['observations']} days tested are too few to judge by Basel's zones."
+        return rows, Check("backtest_not_red", None, few)
     return rows, Check("backtest_not_red", basel["zone"] != "red", message)
 
 

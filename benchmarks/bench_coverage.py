@@ -1,7 +1,7 @@
 """How often VaR is breached on synthetic books, whose models are fitted as any other's would be.
 
 Each trial is a new book with its own common shocks, so the trials are independent. Run as
-`python -m benchmarks.bench_coverage TRIALS` for more of them.
+`python -m benchmarks.bench_coverage TRIALS` for another number of them.
 """
 
 import sys
@@ -14,7 +14,7 @@ from benchmarks.harness import Figure
 from benchmarks.pools import fitted
 from loanrisk_core import pool, synthetic
 
-TRIALS, LEVELS = 60, (0.5, 0.9, 0.95, 0.99)
+TRIALS, LEVELS = 200, (0.5, 0.9, 0.95, 0.99)
 CASES = (("loss", 12), ("default", 12), ("prepayment", 12), ("loss", 1))
 OPTIONS = pool.PoolOptions(accuracy=0.02)
 

@@ -6,7 +6,7 @@ from tests.pipelines.conftest import query
 
 pytestmark = pytest.mark.slow
 
-MAIN_TABLES = "loans loan_months quality_findings model_scores curves loss_quantiles backtests"
+MAIN_TABLES = "loans loan_months reconciliation model_scores curves loss_quantiles backtests"
 
 
 def test_lending_club_from_tape_to_snapshot(cli, real_data, tmp_path):
@@ -47,7 +47,7 @@ def test_lending_club_from_tape_to_snapshot(cli, real_data, tmp_path):
 def test_a_tiny_fannie_mae_sample_runs_with_warnings(cli, real_data, tmp_path):
     ran = cli("run", real_data / "fannie-mae" / "2007Q3", "--book", "m", "--home", tmp_path)
     assert ran.status == 0, ran.err
-    assert "rest on only 12 defaults" in ran.err
+    assert "rest on little evidence: 12 defaults" in ran.err
     moves = query(
         tmp_path,
         "select state, count(*) from loan_months where from_state = 'D6+' group by all",
