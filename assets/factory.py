@@ -155,11 +155,20 @@ def define_asset(graph: Graph, stage: Stage, book: str) -> dg.AssetsDefinition:
 
 
 def _dependencies(graph: Graph, stage: Stage, book: str) -> Iterator[dg.AssetDep]:
-    for upstream in dict.fromkeys([*stage.needs, *stage.reads]):
+    """An edge that a longer path within the partition implies is left out, for a legible graph."""
+    direct = dict.fromkeys([*stage.needs, *stage.reads])
+    for upstream in (each for each in direct if each not in _implied(stage)):
         unlike = upstream.partitions and upstream.partitions is not stage.partitions
         for owner in [book] if book and not upstream.group else graph.books(upstream):
             mapping = dg.AllPartitionMapping() if unlike else None
             yield dg.AssetDep(asset_key(upstream, owner), partition_mapping=mapping)
+
+
+def _implied(stage: Stage) -> set[Stage]:
+    alike = [
+        need for need in stage.needs if stage.partitions and need.partitions is stage.partitions
+    ]
+    return {further for need in alike for further in (*need.needs, *_implied(need))}
 
 
 def _schemas(tables: Sequence[Table]) -> dict[str, Any]:
