@@ -71,6 +71,14 @@ def test_an_unreachable_scheduler_is_named(cli, files, tmp_path, monkeypatch):
     assert f"No Dask scheduler answers at {address}" in ran.err
 
 
+def accepts_clients(address):
+    try:
+        psycopg2.connect(f"postgresql://{address}").close()
+    except psycopg2.OperationalError:
+        return False
+    return True
+
+
 @pytest.fixture
 def postgres():
     """The address of a new server, less the scheme."""
@@ -89,9 +97,9 @@ def postgres():
         with started(
             tools / "postgres", "-FD", data, "-h", "127.0.0.1", "-p", port, "-k", data, **options
         ) as server:
-            ready = [tools / "pg_isready", "-qh", "127.0.0.1", "-p", str(port)]
-            wait_for(lambda: subprocess.call(ready) == 0)
-            yield f"test@127.0.0.1:{port}/postgres"
+            address = f"test@127.0.0.1:{port}/postgres"
+            wait_for(lambda: accepts_clients(address), 60)
+            yield address
             server.send_signal(2)  # A fast shutdown, which waits for no client.
 
 
