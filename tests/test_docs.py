@@ -10,7 +10,7 @@ EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
 def test_reference_pages_match_the_code():
-    for name, text in runpy.run_path(ROOT / "docs" / "generate.py")["pages"]().items():
+    for name, text in runpy.run_path(f"{ROOT}/docs/generate.py")["pages"]().items():
         assert (ROOT / "docs" / name).read_text() == text, "Run `make docs`."
 
 

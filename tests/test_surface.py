@@ -49,7 +49,7 @@ def surface():
         module = importlib.import_module(package)
         for name in module.__all__:
             yield from members(f"{package}.{name}", getattr(module, name))
-    for name, command in runpy.run_path(ROOT / "docs" / "generate.py")["commands"]().items():
+    for name, command in runpy.run_path(f"{ROOT}/docs/generate.py")["commands"]().items():
         yield from (f"command {name} {each.opts[0]}" for each in command.params)
     yield from settings("", Settings())
     yield from settings("books.NAME.", BookOptions())
