@@ -50,6 +50,7 @@ def _compile(scratch: Path, done: Path) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     logging.disable()
     use_each_kernel(scratch)
+    done.parent.mkdir(parents=True, exist_ok=True)
     done.touch()
 
 

@@ -47,3 +47,11 @@ def test_a_command_that_ends_early_neither_waits_nor_marks_the_cache(tmp_path, m
     precompiling._mark().touch()
     with precompiling.compiling_ahead():
         assert set(active_children()) <= before
+
+
+def test_the_mark_is_left_where_no_bytecode_has_made_its_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "not" / "there"))
+    for name in ("start_as_child", "use_each_kernel", "signal.signal", "logging.disable"):
+        monkeypatch.setattr(f"{precompiling.__name__}.{name}", lambda *_: None)
+    precompiling._compile(tmp_path, precompiling._mark())
+    assert precompiling._mark().exists()
