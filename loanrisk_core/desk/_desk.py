@@ -1,5 +1,6 @@
 """A desk: what it has handed in, valued on any day."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import date
 from typing import TypeVar
@@ -215,8 +216,11 @@ class Desk:
             curves = self.markets.curves(self.records, day, choice)
             # In one order, so that their schedule is remembered whichever books hold them.
             priced = self.pricer.priced(missing.sort_values(), curves)
-            pnl = attribution(self.pricer, priced, self.markets.quotes(self.records, day, choice))
-            fresh = pd.concat([priced.terms, unit_risk(priced, curves, self.pricer), pnl], axis=1)
+            quotes = self.markets.quotes(self.records, day, choice)
+            with ThreadPoolExecutor(1) as beside:
+                risk = beside.submit(unit_risk, priced, curves, self.pricer)
+                pnl = attribution(self.pricer, priced, quotes)
+            fresh = pd.concat([priced.terms, risk.result(), pnl], axis=1)
             known = fresh if known is None or known.empty else pd.concat([known, fresh])
             self._units = {**_recent(self._units), (day, choice): known}
         return known.reindex(wanted)

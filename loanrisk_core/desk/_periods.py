@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._base.arrays import Days, Floats, Integers
+from .._base.arrays import Days, Floats, Indices, Integers
 from .._base.calendar import modified_following
 from .._base.dates import as_days, days_between, first_of, month_ends, month_numbers, months_later
 from .._base.day_counts import year_fraction
@@ -15,6 +16,16 @@ from ..projection import Speed, standard_flows
 from ._quoting import DEFAULT_UNITS, PREPAYMENT_UNITS, parse_speed
 
 _POOLS_AT_A_TIME = 500
+
+
+class Calendar(NamedTuple):
+    """The days on which curves are read, and the place among them of each period's dates."""
+
+    days: Days
+    paid: Indices
+    start: Indices
+    end: Indices
+    """These two are of the floating periods alone."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +53,18 @@ class Periods:
 
     def __getitem__(self, chosen: Any) -> "Periods":
         return Periods(*(getattr(self, each.name)[chosen] for each in fields(self)))
+
+    @cached_property
+    def floats(self) -> Indices:
+        """The periods whose index is still to be fixed."""
+        return np.flatnonzero(self.floating)
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        dates = self.paid, self.start[self.floats], self.end[self.floats]
+        place, days = pd.factorize(as_days(np.concatenate(dates)).view(np.int64), sort=True)
+        places = np.split(place, np.cumsum([len(self.paid), len(self.floats)]))
+        return Calendar(days.view("datetime64[D]"), *places)
 
 
 def bullets(terms: pd.DataFrame, adjusted: bool = False) -> Periods:

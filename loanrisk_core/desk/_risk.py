@@ -9,7 +9,7 @@ from .._base.arrays import Floats
 from .._base.dates import as_days, months_later
 from .._base.day_counts import years_from
 from ..market import CashFlows, Curves
-from ..market.internal import DRIVERS, YIELDS, between_tenors, tenor_months
+from ..market.internal import DRIVERS, YIELDS, CalendarFlows, between_tenors, tenor_months
 from ._marks import Pricer
 from ._schedule import Schedule
 
@@ -69,30 +69,29 @@ def exposure(priced: Schedule, curves: Curves) -> CashFlows:
     its pool, less its price at settlement.
     """
     terms, periods, financing = priced.terms, priced.periods, priced.financing(curves)
-    own = priced.cash_flows(curves, terms["curve"], terms["spread"])
+    own, floats = priced.cash_flows(curves, terms["curve"], terms["spread"]), periods.floats
     scale = np.exp(-own.spread[own.owner] * own.time) / financing[own.owner]
-    parts = [(own.owner, own.time, own.amount * scale, own.curve)]
+    parts = [(own.owner, own.place, own.amount * scale, own.curve)]
 
-    floats = np.flatnonzero(periods.floating)
-    start, end = priced.index_discounts(curves, floats)
     no_spread = np.zeros(len(terms))
-    notional = periods.floating[floats] * scale[floats]
-    lent = CashFlows(own.owner[floats], own.time[floats], notional, own.curve[floats], no_spread)
-    amount, forecast = (
-        lent.present_values(curves) / end,
-        np.full(len(floats), DRIVERS.index("forecast")),
-    )
-    for days, flow in ((periods.start, amount), (periods.end, -amount * start / end)):
-        parts.append((lent.owner, years_from(priced.day, days[floats]), flow, forecast))
+    if floats.size:
+        start, end = priced.index_discounts(curves)
+        notional = periods.floating[floats] * scale[floats]
+        owner, time, curve = own.owner[floats], own.time[floats], own.curve[floats]
+        lent = CalendarFlows(owner, time, notional, curve, no_spread, own.times, own.place[floats])
+        amount = lent.present_values(curves) / end
+        forecast = np.full(len(floats), DRIVERS.index("forecast"))
+        parts.append((owner, periods.calendar.start, amount, forecast))
+        parts.append((owner, periods.calendar.end, -amount * start / end, forecast))
 
     settlement = years_from(priced.day, terms["settles"])
     forward = np.flatnonzero(settlement > 0)
     cost = -(terms["value"].to_numpy() / financing)[forward]
-    parts.append(
-        (forward, settlement[forward], cost, np.full(len(forward), DRIVERS.index("treasury")))
-    )
-    owner, time, amounts, curve = map(np.concatenate, zip(*parts, strict=True))
-    return CashFlows(owner, time, amounts, curve, no_spread)
+    treasury = np.full(len(forward), DRIVERS.index("treasury"))
+    parts.append((forward, len(own.times) + np.arange(len(forward)), cost, treasury))
+    times = np.append(own.times, settlement[forward])
+    owner, place, amounts, curve = map(np.concatenate, zip(*parts, strict=True))
+    return CalendarFlows(owner, times[place], amounts, curve, no_spread, times, place)
 
 
 def par_dv01(curves: Curves, years: int) -> float:

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from .._base.arrays import Days, Floats
 from .._base.dates import as_days
 from .._base.day_counts import years_from
-from ..market import CashFlows, Curves
-from ..market.internal import DRIVERS
+from ..market import Curves
+from ..market.internal import DRIVERS, CalendarFlows
 from . import _periods, _terms
 from ._loans import cref_periods
 from ._markets import Markets
@@ -31,19 +31,20 @@ class Schedule:
     periods: Periods
     """Of those that have no exception. Floating interest that has been fixed is in `interest`."""
 
-    def cash_flows(self, curves: Curves, curve: ArrayLike, spread: ArrayLike) -> CashFlows:
+    def cash_flows(self, curves: Curves, curve: ArrayLike, spread: ArrayLike) -> CalendarFlows:
         """With floating interest at the forwards of `curves`, and nothing on a curve it lacks."""
         periods = self.periods
         amount = periods.interest + periods.principal
-        if (floats := np.flatnonzero(periods.floating)).size:
-            start, end = self.index_discounts(curves, floats)
+        if (floats := periods.floats).size:
+            start, end = self.index_discounts(curves)
             amount[floats] += periods.floating[floats] * (start / end - 1)
-        usable = [driver for driver in DRIVERS if curves.has(driver)]
         number = pd.Index(DRIVERS).get_indexer(pd.Index(np.asarray(curve)))
-        known = np.isin(np.asarray(curve), usable)
+        known = np.isin(number, np.flatnonzero([*map(curves.has, DRIVERS)]))
         spreads = np.where(known, np.asarray(spread, dtype=np.float64), np.nan)
         on = np.where(known, number, 0)[periods.owner]
-        return CashFlows(periods.owner, self.times, amount, on, spreads)
+        return CalendarFlows(
+            periods.owner, self.times, amount, on, spreads, self.years, periods.calendar.paid
+        )
 
     def values(self, curves: Curves, curve: ArrayLike, spread: ArrayLike) -> Floats:
         """With accrued interest, as of settlement."""
@@ -57,18 +58,19 @@ class Schedule:
         wanted = ~np.isnan(target + flows.spread)[flows.owner]
         owner, time, on = flows.owner[wanted], flows.time[wanted], flows.curve[wanted]
         # The solver works to a cent, so it is given a million of face.
-        large = CashFlows(owner, time, flows.amount[wanted] * 1e6, on, flows.spread)
+        amount, place = flows.amount[wanted] * 1e6, flows.place[wanted]
+        large = CalendarFlows(owner, time, amount, on, flows.spread, flows.times, place)
         return large.solve_spread(curves, target * 1e6)
 
     def financing(self, curves: Curves) -> Floats:
         """The Treasury discount factor to settlement: 1, but for a TBA."""
         return _discounts(curves, "treasury", as_days(self.terms["settles"]))
 
-    def index_discounts(self, curves: Curves, chosen: ArrayLike) -> tuple[Floats, Floats]:
-        periods = self.periods[chosen]
-        return _discounts(curves, "forecast", periods.start), _discounts(
-            curves, "forecast", periods.end
-        )
+    def index_discounts(self, curves: Curves) -> tuple[Floats, Floats]:
+        """On the forecast curve, to the start and the end of each floating period."""
+        days, _, start, end = self.periods.calendar
+        factors = _discounts(curves, "forecast", days)
+        return factors[start], factors[end]
 
     def by_instrument(self, amounts: Floats, owner: ArrayLike | None = None) -> Floats:
         owners = np.asarray(self.periods.owner if owner is None else owner, dtype=np.int64)
@@ -88,7 +90,12 @@ class Schedule:
 
     @cached_property
     def times(self) -> Floats:
-        return years_from(self.day, self.periods.paid)
+        return self.years[self.periods.calendar.paid]
+
+    @cached_property
+    def years(self) -> Floats:
+        """To each day of the periods' calendar."""
+        return years_from(self.day, self.periods.calendar.days)
 
 
 def schedule_on(

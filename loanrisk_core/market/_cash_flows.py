@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .._base.arrays import Floats, Integers
+from .._base.arrays import Floats, Indices, Integers
+from .._base.lazy import lazy
 from ._curves import Curves
 from ._factors import DRIVERS
 
@@ -81,10 +81,8 @@ class CashFlows:
         """
         if len(curves) == 1:
             return self._by_position(self.present_values(curves))[:, None]
-        total = np.zeros((len(self.spread), len(curves)))
-        for curve, times, amounts in self._by_curve:
-            total += amounts @ curves.discount(curve, times)
-        return total
+        values: Floats = self._by_point @ self._discounts(curves)
+        return values
 
     def present_values(self, curves: Curves) -> Floats:
         """Discount every flow.
@@ -98,10 +96,7 @@ class CashFlows:
         -------
         The present value of each flow, in the first scenario.
         """
-        present = self._after_spread.copy()
-        for curve, flows, times, place in self._dates:
-            present[flows] *= curves.discount(curve, times)[place, 0]
-        return present
+        return self._after_spread * self._discount_of_each(curves)
 
     def solve_spread(self, curves: Curves, npv: ArrayLike) -> Floats:
         """The spread at which each position is worth `npv` to a cent; NaN where there is none.
@@ -120,7 +115,7 @@ class CashFlows:
         Continuously compounded spreads, as decimals.
         """
         count = len(self.spread)
-        present = replace(self, spread=np.zeros(count)).present_values(curves)
+        present = self.amount * self._discount_of_each(curves)
         target = np.broadcast_to(np.asarray(npv, dtype=np.float64), count)
         back, work = -self.time, np.empty(len(self.time))
 
@@ -130,11 +125,16 @@ class CashFlows:
             return value - target, self._by_position(np.multiply(worth, back, out=work))
 
         low, high = (np.full(count, end) for end in SPREAD_RANGE)
-        side = np.sign(gap_and_slope(low)[0])
-        working = side * gap_and_slope(high)[0] < 0
+        times, place = self._calendar
+        at_low, at_high = (
+            self._by_position(present * np.exp(-end * times)[place]) - target
+            for end in SPREAD_RANGE
+        )
+        side = np.sign(at_low)
+        working = side * at_high < 0
         spread = np.zeros(count)
+        gap, slope = self._by_position(present) - target, self._by_position(present * back)
         for _ in range(100):
-            gap, slope = gap_and_slope(spread)
             # Far tighter than a cent, so that a loan of 100 gets the same spread as a large one.
             working &= abs(gap) > 1e-13 * abs(slope)
             if not working.any():
@@ -143,7 +143,8 @@ class CashFlows:
             newton = spread - gap / np.where(slope == 0, np.nan, slope)
             step = np.where((newton > low) & (newton < high), newton, (low + high) / 2)
             spread = np.where(working, step, spread)
-        return np.where(abs(gap_and_slope(spread)[0]) <= CENT, spread, np.nan)
+            gap, slope = gap_and_slope(spread)
+        return np.where(abs(gap) <= CENT, spread, np.nan)
 
     def _by_position(self, amounts: Floats) -> Floats:
         """Flows come in runs of one owner, and summing those first is several times quicker."""
@@ -152,31 +153,58 @@ class CashFlows:
         runs = np.add.reduceat(amounts, self._run_starts)
         return np.asarray(np.bincount(self.owner[self._run_starts], runs, len(self.spread)), float)
 
-    @cached_property
+    @lazy
     def _run_starts(self) -> Integers:
-        return np.flatnonzero(np.diff(self.owner, prepend=-1))
+        return np.append(0, np.flatnonzero(self.owner[1:] != self.owner[:-1]) + 1)
 
-    @cached_property
+    @lazy
     def _after_spread(self) -> Floats:
-        return self.amount * np.exp(-self.spread[self.owner] * self.time)
+        if not self.spread.any():
+            return self.amount
+        work = np.negative(self.spread, dtype=np.float64)[self.owner]
+        np.exp(np.multiply(work, self.time, out=work), out=work)
+        return np.multiply(work, self.amount, out=work)
 
-    @cached_property
-    def _by_curve(self) -> list[tuple[str, Floats, sparse.csr_array]]:
-        """Amounts as [position, time]."""
-        found = []
-        for curve, flows, times, place in self._dates:
-            entries = self._after_spread[flows], (self.owner[flows], place)
-            shape = len(self.spread), len(times)
-            found.append((curve, times, sparse.csr_array(entries, shape=shape)))
-        return found
+    def _discount_of_each(self, curves: Curves) -> Floats:
+        return self._discounts(curves)[:, 0][self._points[1]]
 
-    @cached_property
-    def _dates(self) -> list[tuple[str, NDArray[np.bool_], Floats, NDArray[np.intp]]]:
-        """Each curve's flows, its distinct times, and each flow's place among them."""
-        found = []
-        for number in np.flatnonzero(np.bincount(self.curve)):
-            flows = self.curve == number
-            # Hashing, since sorting millions of flows for a few hundred dates is what is slow.
-            place, times = pd.factorize(self.time[flows], sort=True, use_na_sentinel=False)
-            found.append((DRIVERS[number], flows, times, place))
-        return found
+    def _discounts(self, curves: Curves) -> Floats:
+        """[point, scenario]"""
+        each = [curves.discount(curve, times) for curve, times in self._points[0].items()]
+        return np.vstack(each) if each else np.zeros((0, len(curves)))
+
+    @lazy
+    def _by_point(self) -> sparse.csr_array:
+        """Amounts as [position, point]."""
+        times, point = self._points
+        shape = len(self.spread), sum(map(len, times.values()))
+        return sparse.csr_array((self._after_spread, (self.owner, point)), shape=shape)
+
+    @lazy
+    def _points(self) -> tuple[dict[str, Floats], Indices]:
+        """The times at which each curve is read, and each flow's place among all of those."""
+        times, place = self._calendar
+        cell = self.curve * len(times) + place
+        used = np.zeros((len(DRIVERS), len(times)), bool)
+        used.ravel()[cell] = True
+        read = {curve: times[at] for curve, at in zip(DRIVERS, used, strict=True) if at.any()}
+        return read, (np.cumsum(used) - 1)[cell]
+
+    @lazy
+    def _calendar(self) -> tuple[Floats, Indices]:
+        # Hashing, since sorting millions of flows for a few hundred dates is what is slow.
+        place, times = pd.factorize(self.time, sort=True, use_na_sentinel=False)
+        return times, place
+
+
+@dataclass(frozen=True, eq=False)
+class CalendarFlows(CashFlows):
+    """Cash flows whose maker already knows which of them fall together."""
+
+    times: Floats
+    place: Indices
+    """For each flow, its place in `times`."""
+
+    @lazy
+    def _calendar(self) -> tuple[Floats, Indices]:
+        return self.times, self.place

@@ -1,5 +1,6 @@
 from ._backtests import backtests as backtests
 from ._backtests import recorded_outcomes as recorded_outcomes
+from ._cash_flows import CalendarFlows as CalendarFlows
 from ._cref import CrefLoans as CrefLoans
 from ._cref import screened as screened
 from ._cref_terms import funded_on as funded_on
