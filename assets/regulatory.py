@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 _LEVEL = 0.999
 _MODEL, _SCENARIOS = "model", "scenarios.json"
 
+_last_model: dict[tuple[object, ...], CreditModel] = {}
+
 
 @stage(
     partitions=MONTHS,
@@ -37,7 +39,7 @@ _MODEL, _SCENARIOS = "model", "scenarios.json"
 def capital(step: Step) -> Output:
     """Basel IRB capital of each live loan, and the book's economic capital beside it."""
     loans = step.history().live_loans()
-    found = credit_model_of(step).capital(loans, loan_risks=step.table(LOAN_RISKS))
+    found = _model_of(step).capital(loans, loan_risks=step.table(LOAN_RISKS))
     totals = found.loans.sum()
     pool = {(m.measure, m.confidence): m for m in step.part(loss_distribution).measures}
     var, mean = pool["var", _LEVEL], pool["expected_loss", None]
@@ -75,7 +77,7 @@ def reserves(step: Step) -> Output:
     """CECL and IFRS 9 reserves weighted over scenarios, and nine-quarter losses under each."""
     from loanrisk_core.regulatory.internal import QUARTERS, by_vintage, stress_chart
 
-    model, (loans, _), scenarios = credit_model_of(step), live_pool(step), scenarios_of(step)
+    model, (loans, _), scenarios = _model_of(step), live_pool(step), scenarios_of(step)
     found = model.reserves(loans, scenarios, compute=step.compute)
     _keep_basis(step.folder, model, scenarios)
     reserved = loans.join(found.loans)
@@ -101,6 +103,16 @@ def reserves(step: Step) -> Output:
             ),
         ],
     )
+
+
+def _model_of(step: Step) -> CreditModel:
+    """One object for capital and reserves, which both need what it works out of the book's past."""
+    inputs = [step.path(part) for stage in MODEL_INPUTS for part in step.parts(stage)]
+    key = (*inputs, step.key, step.settings.model_dump_json())
+    if (model := _last_model.get(key)) is None:
+        _last_model.clear()
+        model = _last_model[key] = credit_model_of(step)
+    return model
 
 
 def _keep_basis(folder: Path, model: CreditModel, scenarios: "Sequence[economy.Scenario]") -> None:

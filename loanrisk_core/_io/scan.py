@@ -5,7 +5,6 @@ and they themselves show; at the end the clues of all blocks are added up, and i
 choice the table is read again.
 """
 
-import os
 import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -17,6 +16,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from .._base.compute import cores
 from .._base.errors import InputError
 from . import encodings
 from .blocks import Block
@@ -35,7 +35,7 @@ R = TypeVar("R")
 TOTAL = re.compile(r"\W*(grand |sub.?)?(totals?|sum|summe|gesamt)\W*", re.IGNORECASE)
 _REMARK = re.compile(r"[^\W\d_]+(: +[^\s|;]+|( [^\s|;]+){2})( +[^\s|;]+){0,40}")
 UNIT = re.compile(r"(?i)[(\[]?([-$€£%#]|usd|eur|gbp|percent|months|days|date|text|units?)[)\]]?")
-THREADS = min(os.cpu_count() or 1, 4)
+THREADS = min(cores(), 4)
 _READERS: dict[Kind, type[Words | Numbers | Dates]] = {
     **dict.fromkeys(("text", "id", "code", "flag"), Words),
     **dict.fromkeys(("number", "integer", "rate"), Numbers),

@@ -9,6 +9,8 @@ from .._base.arrays import Floats, Indices
 from .._base.errors import InputError
 
 MISSING = "missing"
+_FEW_GROUPS = 32
+"""Up to here a product with indicators is the quicker, but it would spread a NaN to all groups."""
 
 
 class Segments(NamedTuple):
@@ -42,6 +44,8 @@ def sums_by(codes: Indices, count: int, values: Floats) -> Floats:
     if count == 1:
         return np.asarray(values.sum(axis=-1, keepdims=True))
     rows = values.reshape(-1, len(codes))
+    if count <= _FEW_GROUPS and np.isfinite(sums := rows @ np.eye(count)[codes]).all():
+        return np.asarray(sums).reshape(*values.shape[:-1], count)
     places = codes + count * np.arange(len(rows))[:, None]
     sums = np.bincount(places.ravel(), rows.ravel(), len(rows) * count)
     return np.asarray(sums, np.float64).reshape(*values.shape[:-1], count)

@@ -19,6 +19,7 @@ from ._drivers import SERIES_OF, Drivers
 from ._timing import MATURITY_KNOTS, Cells, Timing, months_of
 
 MISSING = "missing"
+_CELLS_AT_ONCE = 4096
 
 # The least change in each economic regressor that matters.
 LEAST_SCALE = {
@@ -166,9 +167,14 @@ class Encoding(Options):
         _, timing, economic = self.blocks()
         profiles, today = pool_profiles(pool, economy, horizon_months)
         profile_terms = np.empty((len(today.age), horizon_months, coefficients.shape[1]))
-        for month in range(horizon_months):
-            cells = later(today, month + 1)
-            profile_terms[:, month] = self.timing.values(cells) @ coefficients[timing]
+        count = len(today.age)
+        at_once = max(_CELLS_AT_ONCE // max(count, 1), 1)
+        for first in range(0, horizon_months, at_once):
+            months = range(first, min(first + at_once, horizon_months))
+            parts = zip(*(later(today, month + 1) for month in months), strict=True)
+            terms = self.timing.values(Cells(*map(np.concatenate, parts))) @ coefficients[timing]
+            by_month = terms.reshape(len(months), count, coefficients.shape[1])
+            profile_terms[:, first : months.stop] = by_month.swapaxes(0, 1)
 
         used = np.flatnonzero(coefficients[economic].any(axis=1))
         names = tuple(self.economic[index] for index in used)

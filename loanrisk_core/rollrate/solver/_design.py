@@ -21,8 +21,6 @@ Roles = NDArray[np.uint8]
 """For each kind of row, whether it is `SKIPPED`, a `NON_EVENT` or an `EVENT`."""
 
 _ALIGNMENT = 64
-_SIGNS = np.array([0.0, 1.0, -1.0])
-"""By role."""
 
 
 class Sums(NamedTuple):
@@ -134,15 +132,20 @@ class Design:
             return self.slopes(models[: lanes.WIDTH]) + self.slopes(models[lanes.WIDTH :])
         by_cell, by_row = self._blocks
         coefficients, gradient = aligned(2, self.width, lanes.WIDTH)
-        cell_terms, cell_residuals = aligned(2, len(self.cell_values), lanes.WIDTH)
-        signs, losses = aligned(len(models[0][1]), lanes.WIDTH), aligned(2, lanes.WIDTH)
+        cell_terms, cell_odds, cell_residuals = aligned(3, len(self.cell_values), lanes.WIDTH)
+        counted, events = aligned(2, len(models[0][1]), lanes.WIDTH)
+        losses = aligned(2, lanes.WIDTH)
         for lane, (own, roles) in enumerate(models):
-            coefficients[:, lane], signs[:, lane] = own, _SIGNS[roles]
+            coefficients[:, lane] = own
+            counted[:, lane], events[:, lane] = roles != _kernels.SKIPPED, roles == _kernels.EVENT
         np.matmul(self.cell_values, coefficients[by_cell], out=cell_terms)
+        if not self.row_values.shape[1]:
+            largest = _kernels.LARGEST_TERM
+            np.exp(cell_terms.clip(-largest, largest, out=cell_terms), out=cell_odds)
         with self._in_memory():
             _fold_kernels.add_slopes(
                 *(self.starts, self.numbers, self.levels, self.cells, self.row_values, self.kinds),
-                *(signs, coefficients, cell_terms, coefficients[by_row]),
+                *(counted, events, coefficients, cell_terms, cell_odds, coefficients[by_row]),
                 *(losses, gradient, cell_residuals, gradient[by_row]),
             )
         gradient[by_cell] = self.cell_values.T @ cell_residuals

@@ -17,9 +17,11 @@ def add_slopes(
     cells: NDArray[np.uint32],
     row_values: Floats,
     kinds: NDArray[np.uint16],
-    signs: Floats,
+    counted: Floats,
+    events: Floats,
     coefficients: Floats,
     cell_terms: Floats,
+    cell_odds: Floats,
     row_slopes: Floats,
     losses: Floats,
     gradient: Floats,
@@ -28,26 +30,33 @@ def add_slopes(
 ) -> None:
     """Add up the log loss and its gradient, for a model in each lane.
 
-    From `signs` on, an array's last axis is the lane. `signs` is by kind of row: 1 for a non-event,
-    -1 for an event and 0 if it is skipped. The sums go in the first of the two rows of `losses`.
+    From `counted` on, an array's last axis is the lane. It and `events` are by kind of row, and are
+    one or zero. The sums go in the first of the two rows of `losses`.
     """
-    # Multiplying the inverses of the likelihoods saves a logarithm on each row.
-    product = lanes.spread(1.0)
+    # A row loses log(1 + odds), less its log-odds if it is an event. The logarithms are put off.
+    product, gained = lanes.spread(1.0), lanes.spread(0.0)
     for loan in range(numbers.shape[0]):
         loan_term = loan_residual = lanes.spread(0.0)
         for j in range(numbers.shape[1]):
             loan_term += numbers[loan, j] * lanes.load(coefficients, j)
         for j in range(levels.shape[1]):
             loan_term += lanes.load(coefficients, levels[loan, j])
+        loan_odds = lanes.exp(lanes.within(loan_term, LARGEST_TERM))
         for row in range(starts[loan], starts[loan + 1]):
-            cell, sign = cells[row], lanes.load(signs, kinds[row])
-            term = loan_term + lanes.load(cell_terms, cell)
-            for j in range(row_values.shape[1]):
-                term += row_values[row, j] * lanes.load(row_slopes, j)
-            odds_against = sign * lanes.exp(lanes.within(sign * term, LARGEST_TERM))
-            inverse = 1.0 + sign * odds_against
-            residual = odds_against / inverse
-            product *= inverse
+            cell, event = cells[row], lanes.load(events, kinds[row])
+            if row_values.shape[1]:
+                term = loan_term + lanes.load(cell_terms, cell)
+                for j in range(row_values.shape[1]):
+                    term += row_values[row, j] * lanes.load(row_slopes, j)
+                term = lanes.within(term, LARGEST_TERM)
+                odds = lanes.exp(term)
+            else:
+                term = lanes.within(loan_term, LARGEST_TERM) + lanes.load(cell_terms, cell)
+                odds = loan_odds * lanes.load(cell_odds, cell)
+            odds *= lanes.load(counted, kinds[row])
+            residual = odds / (1.0 + odds) - event
+            product *= 1.0 + odds
+            gained += event * term
             if lanes.any_above(product, 1e100):
                 product = _add_logarithms(losses, product)
             loan_residual += residual
@@ -59,6 +68,7 @@ def add_slopes(
         for j in range(levels.shape[1]):
             _add(gradient, levels[loan, j], loan_residual)
     _add_logarithms(losses, product)
+    lanes.store(losses, 0, lanes.load(losses, 0) - gained)
 
 
 @step

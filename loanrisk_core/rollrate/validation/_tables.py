@@ -131,11 +131,12 @@ def _by_labels(rows: Rows, fits: Sequence[tuple[Scorer, Roles]]) -> tuple[pd.Dat
     chosen, log_odds = (np.concatenate(each) for each in zip(*scored, strict=True))
     events = rows.design.roles_of(chosen, np.max([roles for _, roles in fits], axis=0)) == EVENT
     loans, cells = rows.design.places(chosen)
-    by_cell = _sum_by(cells, events, log_odds)
+    fitted = probability(log_odds)
+    by_cell = _sum_by(cells, events, fitted)
     age, vintage, month = (
         each[by_cell.index] for each in (rows.cells.age, rows.cells.vintage, rows.cells.month)
     )
-    by_dti = _sum_by(rows.dti_bands.codes[loans].astype(np.intp) + 1, events, log_odds)
+    by_dti = _sum_by(rows.dti_bands.codes[loans].astype(np.intp) + 1, events, fitted)
     bands = np.array(["missing", *rows.dti_bands.categories])[by_dti.index]
     tables = [
         by_cell.assign(dimension="age", position=age, bucket=age.astype(str)),
@@ -150,17 +151,23 @@ def _by_month_and_region(rows: Rows, scorer: Scorer, roles: Roles) -> pd.DataFra
     chosen, log_odds = scorer.log_odds(rows.design, roles)
     loans, cells = rows.design.places(chosen)
     regions = rows.regions.categories
-    keys = rows.cells.month[cells] * len(regions) + rows.regions.codes[loans]
-    table = _sum_by(keys, rows.design.roles_of(chosen, roles) == EVENT, log_odds)
+    first = rows.cells.month.min()
+    keys = ((rows.cells.month - first) * len(regions))[cells] + rows.regions.codes[loans]
+    table = _sum_by(keys, rows.design.roles_of(chosen, roles) == EVENT, probability(log_odds))
     month, region = np.divmod(table.index.to_numpy(), len(regions))
-    return table.assign(month=month, region=regions[region])
+    return table.assign(month=month + first, region=regions[region])
 
 
-def _sum_by(keys: Indices, events: NDArray[np.bool_], log_odds: Floats) -> pd.DataFrame:
-    index, distinct = pd.factorize(keys)
-    fitted = probability(log_odds)
-    sums = [np.bincount(index, each) for each in (None, events, fitted, fitted * (1 - fitted))]
-    return pd.DataFrame(dict(zip(SUMS, sums, strict=True)), index=distinct, dtype=np.float64)
+def _sum_by(keys: Indices, events: NDArray[np.bool_], fitted: Floats) -> pd.DataFrame:
+    """A row for each of the small whole numbers in `keys`."""
+    rows = np.bincount(keys)
+    sums = [
+        rows,
+        np.bincount(keys[events], minlength=len(rows)),
+        *(np.bincount(keys, each) for each in (fitted, fitted * (1 - fitted))),
+    ]
+    present = np.flatnonzero(rows)
+    return pd.DataFrame(np.array(sums, np.float64).T[present], present, [*SUMS])
 
 
 def _month_names(months: NDArray[np.int64]) -> NDArray[Any]:
