@@ -9,6 +9,8 @@ demo: .venv/installed
 
 # Two workers already fill two cores, on which idle BLAS threads would spin.
 test: .venv/installed-dev
+	@# Where Python may not keep bytecode, each command that a test starts would make it anew.
+	@$(BIN)/python -m compileall -q assets loanrisk_core pipelines resources
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 test-fast: .venv/installed-dev

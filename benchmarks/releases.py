@@ -71,10 +71,12 @@ class Release(NamedTuple):
         """One command, from start to exit. `kernels` replaces the cache of compiled code."""
         places = {"LOANRISK_HOME": home} | ({"NUMBA_CACHE_DIR": kernels} if kernels else {})
         command = [self.command, *map(str, arguments)]
+        # Both releases keep their bytecode, as an installed one does.
+        settings = os.environ | places | {"PYTHONDONTWRITEBYTECODE": ""}
         # A child's peak starts from its parent's, so that is reset.
         Path("/proc/self/clear_refs").write_text("5")
         with tempfile.TemporaryFile() as said, tempfile.NamedTemporaryFile("r") as samples:
-            process = subprocess.Popen(command, env=os.environ | places, stdout=said, stderr=said)
+            process = subprocess.Popen(command, env=settings, stdout=said, stderr=said)
             with _sample(process.pid, samples.name):
                 seconds, (_, status, usage) = timed(lambda: os.wait4(process.pid, 0))
             process.returncode = os.waitstatus_to_exitcode(status)
