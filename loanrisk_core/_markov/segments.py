@@ -44,8 +44,8 @@ def sums_by(codes: Indices, count: int, values: Floats) -> Floats:
     if count == 1:
         return np.asarray(values.sum(axis=-1, keepdims=True))
     rows = values.reshape(-1, len(codes))
-    if count <= _FEW_GROUPS and np.isfinite(sums := rows @ np.eye(count)[codes]).all():
-        return np.asarray(sums).reshape(*values.shape[:-1], count)
+    if count <= _FEW_GROUPS and np.isfinite(product := rows @ np.eye(count)[codes]).all():
+        return np.asarray(product).reshape(*values.shape[:-1], count)
     places = codes + count * np.arange(len(rows))[:, None]
     sums = np.bincount(places.ravel(), rows.ravel(), len(rows) * count)
     return np.asarray(sums, np.float64).reshape(*values.shape[:-1], count)

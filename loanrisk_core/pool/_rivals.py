@@ -24,11 +24,12 @@ _LEVELS = (np.arange(20_000) + 0.5) / 20_000
 _USUAL_SPREAD = 0.25
 
 # By the month that ends a year: what the loans that were live at its start did in it.
+# Sums are of decimals, so that they do not depend on the number of threads.
 _YEARLY_RATES = """
     with flows as (
-        select month, first_month, sum(prepaid) as prepaid,
-               sum(defaulted) filter (state = 'D') as defaulted,
-               sum(end_balance) filter (months_late is not null) as balance
+        select month, first_month, sum(prepaid::decimal(18, 4)) as prepaid,
+               sum(defaulted::decimal(18, 4)) filter (state = 'D') as defaulted,
+               sum(end_balance::decimal(18, 4)) filter (months_late is not null) as balance
         from loan_months
         join (select loan_id, min(month) as first_month from loan_months group by all)
             using (loan_id)
@@ -41,9 +42,9 @@ _YEARLY_RATES = """
         having sum(balance) > 0
     )
     select pools.month,
-           coalesce(sum(defaulted), 0) / pools.balance as "default",
-           coalesce(sum(prepaid), 0) / pools.balance as prepayment,
-           pools.balance
+           coalesce(sum(defaulted), 0)::double / pools.balance::double as "default",
+           coalesce(sum(prepaid), 0)::double / pools.balance::double as prepayment,
+           pools.balance::double as balance
     from pools
     join flows on flows.month > start and flows.month <= pools.month and first_month <= start
     where pools.month <= $end
@@ -57,8 +58,12 @@ _SEVERITY = """
         sum(net_loss) / nullif(sum(defaulted) filter (state = 'D'), 0),
         'nan'
     )
-    from (select *, loss_known_month > $as_of - interval 12 month as recent from loan_months)
-    where net_loss is not null
+    from (
+        select state, net_loss::decimal(18, 4) as net_loss, defaulted::decimal(18, 4) as defaulted,
+               loss_known_month > $as_of - interval 12 month as recent
+        from loan_months
+        where net_loss is not null
+    )
 """
 
 

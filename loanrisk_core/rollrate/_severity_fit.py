@@ -30,13 +30,13 @@ _WRITE_OFFS = """
 with write_offs as (
     select loan_id, bool_or(state = 'D') as ended,
            datediff('month', date '1970-01-01', max(month)) as month, arg_max(age, month) as age,
-           arg_max(coupon, month) as coupon, sum(defaulted) as defaulted,
-           if(bool_and(net_loss is not null), sum(net_loss), null) as net_loss,
+           arg_max(coupon, month) as coupon, sum(defaulted order by month) as defaulted,
+           if(bool_and(net_loss is not null), sum(net_loss order by month), null) as net_loss,
            datediff('month', max(month), max(loss_known_month)) as lag
     from loan_months
     where defaulted <> 0
     group by loan_id
-    having sum(defaulted) > 0
+    having sum(defaulted order by month) > 0
 )
 select loans.* replace (coalesce(write_offs.coupon, loans.coupon) as coupon),
        write_offs.* exclude (loan_id, coupon), defaulted as begin_balance
@@ -45,7 +45,7 @@ order by loan_id
 """
 _MONTHS_TO_COLLECT = """
 with by_lag as (
-    select datediff('month', default_month, month) as lag, sum(amount) as amount
+    select datediff('month', default_month, month) as lag, sum(amount::decimal(18, 4)) as amount
     from recoveries where amount > 0 group by lag
 )
 select coalesce(min(lag), 0) as months

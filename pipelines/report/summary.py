@@ -26,7 +26,8 @@ from loanrisk_core._base.charts import short_money
 _Values = dict[tuple[str, float | None], float]
 
 _LIVE_POOL = """
-    select count(*), sum(end_balance), sum(if(state = 'C', 0, end_balance))
+    select count(*), sum(end_balance::decimal(18, 4))::double,
+           sum(if(state = 'C', 0, end_balance)::decimal(18, 4))::double
     from loan_months
     where month = $month and months_late is not null and end_balance > 0
 """

@@ -153,7 +153,7 @@ def test_it_passes_the_checks_of_scikit_learn():
     assert [each["check_name"] for each in outcomes if each["status"] == "failed"] == []
 
 
-@pytest.mark.parametrize(("by_row", "size"), [(0, 0.3), (2, 0.3), (2, 10.0)])
+@pytest.mark.parametrize(("by_row", "size"), [(0, 0.3), (0, 10.0), (2, 0.3), (2, 10.0)])
 def test_models_that_share_a_pass_have_the_sums_and_scores_of_the_full_matrix(by_row, size):
     design, random = random_design(by_row), np.random.default_rng(2)
     path = random.normal(0, size, (11, design.width))  # More than fit side by side.
