@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from .._base.arrays import Days, Floats, Indices, Integers
 from .._base.calendar import modified_following
 from .._base.dates import as_days, days_between, first_of, month_ends, month_numbers, months_later
 from .._base.day_counts import year_fraction
+from .._base.lazy import lazy
 from ..projection import Speed, standard_flows
 from ._quoting import DEFAULT_UNITS, PREPAYMENT_UNITS, parse_speed
 
@@ -54,12 +54,12 @@ class Periods:
     def __getitem__(self, chosen: Any) -> "Periods":
         return Periods(*(getattr(self, each.name)[chosen] for each in fields(self)))
 
-    @cached_property
+    @lazy
     def floats(self) -> Indices:
         """The periods whose index is still to be fixed."""
         return np.flatnonzero(self.floating)
 
-    @cached_property
+    @lazy
     def calendar(self) -> Calendar:
         dates = self.paid, self.start[self.floats], self.end[self.floats]
         place, days = pd.factorize(as_days(np.concatenate(dates)).view(np.int64), sort=True)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._base.arrays import Days, Floats
 from .._base.dates import as_days
 from .._base.day_counts import years_from
+from .._base.lazy import lazy
 from ..market import Curves
 from ..market.internal import DRIVERS, CalendarFlows
 from . import _periods, _terms
@@ -68,9 +68,8 @@ class Schedule:
 
     def index_discounts(self, curves: Curves) -> tuple[Floats, Floats]:
         """On the forecast curve, to the start and the end of each floating period."""
-        days, _, start, end = self.periods.calendar
-        factors = _discounts(curves, "forecast", days)
-        return factors[start], factors[end]
+        calendar, factors = self.periods.calendar, curves.discount("forecast", self.years)[:, 0]
+        return factors[calendar.start], factors[calendar.end]
 
     def by_instrument(self, amounts: Floats, owner: ArrayLike | None = None) -> Floats:
         owners = np.asarray(self.periods.owner if owner is None else owner, dtype=np.int64)
@@ -88,11 +87,11 @@ class Schedule:
         loss = reported.fillna(0).where(self.terms["kind"] == "pool", scheduled)
         return pd.DataFrame({"interest": interest, "loss": loss})
 
-    @cached_property
+    @lazy
     def times(self) -> Floats:
         return self.years[self.periods.calendar.paid]
 
-    @cached_property
+    @lazy
     def years(self) -> Floats:
         """To each day of the periods' calendar."""
         return years_from(self.day, self.periods.calendar.days)
